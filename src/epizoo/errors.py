@@ -1,0 +1,19 @@
+"""The errors and the warning that epizoo raises on purpose."""
+
+from __future__ import annotations
+
+
+class EpizooError(Exception):
+    """Anything that epizoo can explain. The message is complete, and meant for a person."""
+
+
+class InputError(EpizooError, ValueError):
+    """A model, a data file or an option is at fault. The command line exits with 2."""
+
+
+class ComputationError(EpizooError, RuntimeError):
+    """The input was well formed, but the computation failed. The command line exits with 1."""
+
+
+class EpizooWarning(UserWarning):
+    """A result was produced, but something about it deserves a look."""
