@@ -1,0 +1,89 @@
+"""A table's raw rows, from text with commas, semicolons, tabs, bars or spaces between the cells."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+
+from epizoo.errors import InputError
+from epizoo.files.cells import clean
+from epizoo.files.layout import is_value
+from epizoo.files.numbers import is_number
+from epizoo.files.sheets import Row, Sheet, keep_filled
+
+_SEPARATORS = "\t;|,"  # the comma loses a tie, as it may be a decimal mark
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_SAMPLE_ROWS = 300
+_END = "\x01"  # decoded text never holds it
+
+
+def read_delimited(text: str, name: str) -> Sheet:
+    """Split text into rows, at the separator that its `sep=` line declares or that suits it best."""
+    if re.match(r"\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*\")", text, re.IGNORECASE):
+        raise InputError(f"{name}: this is HTML, XML or JSON, not a table; save the table as CSV or xlsx")
+    if declared := _DECLARATION.match(text):
+        text, separator = text[declared.end() :], declared[1]
+    else:
+        separator = _find_separator(text, name)
+    rows = keep_filled(_split(text, separator, name), name)
+    return Sheet(name, rows, separator if separator in _SEPARATORS else None)
+
+
+def _split(text: str, separator: str, name: str) -> Iterator[Row]:
+    """Rows, each numbered by its first line. A last line of our own shows up a quote left open."""
+    lines = io.StringIO(f"{text}\n{_END}")
+    source = (line.strip() + "\n" for line in lines) if separator == " " else lines
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for fields in reader:
+            if fields == [_END]:
+                return
+            if fields and _END in fields[-1]:
+                break
+            yield Row(number, [clean(field) for field in fields])
+            number = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{name}, row {number}: a cell is too long, or its quote is never closed") from None
+    raise InputError(f'{name}, row {number}: a quote (") is opened and never closed')
+
+
+def _sample(text: str, separator: str, name: str) -> list[Row]:
+    rows = []
+    with suppress(InputError):  # the fault may be this separator's; if not, the real reading reports it
+        for row in islice((row for row in _split(text, separator, name) if row.filled), _SAMPLE_ROWS):
+            rows.append(row)
+    return [row for row in rows if not str(row.cells[0]).startswith("#")] or rows
+
+
+def _find_separator(text: str, name: str) -> str:
+    samples = {separator: _sample(text, separator, name) for separator in _SEPARATORS + " "}
+    best = max(_SEPARATORS, key=lambda separator: _merit(samples[separator]))
+    rows, lines = samples[best], samples["\t"]
+    if 2 * sum(len(row.cells) > 1 for row in rows) <= len(rows):
+        spaced = samples[" "]
+        aligned = len({len(row.cells) for row in spaced[len(spaced) // 2 :]}) == 1
+        if aligned and _merit(spaced) > _merit(rows) and not _is_one_column(lines):
+            return " "
+    if best == "," and rows and len(rows[0].cells) == 1 and _is_one_column(lines):
+        return "\v"  # no separator: the commas belong to the numbers
+    return best
+
+
+def _is_one_column(lines: list[Row]) -> bool:
+    below = [line.cells[0] for line in lines[1:]]
+    return all(map(is_number, below)) or all(
+        is_value(cell) and not str(cell)[0].isdigit() for cell in below if cell
+    )
+
+
+def _merit(rows: list[Row]) -> int:
+    """The right separator gives many rows of one width, and many cells that are numbers or dates."""
+    split = [row for row in rows if len(row.cells) > 1]
+    widths = Counter(len(row.cells) for row in split)
+    return max(widths.values(), default=0) + sum(is_value(cell) for row in split for cell in row.filled)

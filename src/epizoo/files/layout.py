@@ -1,0 +1,148 @@
+"""Where the table lies in a sheet: its header, and its rows without titles, notes and totals."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections import Counter
+
+from epizoo.errors import EpizooWarning, InputError
+from epizoo.files.cells import Cell, as_text, is_missing, quoted
+from epizoo.files.dates import is_date
+from epizoo.files.numbers import is_number
+from epizoo.files.sheets import Row, Sheet
+
+_MAX_TITLE_ROWS = 100
+_SAMPLE_ROWS = 200
+_NOTE = re.compile(r"(?:#+|//|\*+)(?:\s|$)|[†‡©]|(?:data )?(?:sources?|notes?|footnotes?) ?:", re.IGNORECASE)
+_TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell is a number or a date, and so is not likely a name or prose."""
+    return is_number(cell) or is_date(cell)
+
+
+def find_table(sheet: Sheet) -> tuple[Row, list[Row]]:
+    """The header, and the rows of data below it."""
+    if not sheet.rows:
+        raise InputError(f"{sheet.name}: the file is empty")
+    position = _header_position(sheet)
+    header = sheet.rows[position]
+    body = [row for row in sheet.rows[position + 1 :] if not _is_comment(row) and row.cells != header.cells]
+    if len(header.filled) > 1:
+        body = _without_total(_without_footnotes(body), sheet.name)
+    if sheet.separator:
+        _check_widths(header, body, sheet)
+    first = re.sub(r"^#+\s*(?=\S)", "", as_text(header.cells[0]))  # as NumPy writes a header
+    return Row(header.number, [first, *header.cells[1:]]), body
+
+
+def _used(row: Row) -> set[int]:
+    return {position for position, cell in enumerate(row.cells) if cell != ""}
+
+
+def _header_position(sheet: Sheet) -> int:
+    """The first row of names that spans the columns in use, unless it is a title above another."""
+    rows = sheet.rows[: _MAX_TITLE_ROWS + _SAMPLE_ROWS]
+    plain = [row for row in rows if not _is_comment(row)]
+    data = [row for row in plain if any(map(is_value, row.filled))]
+    sample = data or plain
+    counts = Counter(position for row in sample for position in _used(row))
+    columns = {position for position, count in counts.items() if 2 * count > len(sample)}
+    spare = 1 if len(columns) > 2 else 0  # an index column may have no name
+    wide = [i for i, row in enumerate(rows) if len(columns - _used(row)) <= spare]
+    # Below the first two rows of data in a row, text is a faulty row or a note, and never the header.
+    end = next((i for i in wide if i + 1 in wide and all(map(_is_data, rows[i : i + 2]))), len(rows))
+    named = [i for i in wide if i < len(rows) - 1 and not any(map(is_value, rows[i].filled))]
+    named = [i for i in named if i <= end or rows[i].number > rows[i - 1].number + 1]
+    if named:
+        position = named[0]
+        for later in named[1:]:
+            if not _is_title(rows[position], rows[later], rows[position + 1], has_data=bool(data)):
+                break
+            position = later
+        if not any(_is_data(rows[i]) for i in wide if i < position) or _is_data(rows[position + 1]):
+            return position
+    position = next((i for i, row in enumerate(rows) if row in plain and len(row.filled) > 1), 0)
+    if all(map(is_value, rows[position].filled)):
+        raise InputError(
+            f"{sheet.name}, row {rows[position].number}: the table has no header; "
+            "add a row with the names of the columns above it"
+        )
+    return position
+
+
+def _is_data(row: Row) -> bool:
+    return any(map(is_value, row.filled)) and not _is_comment(row) and not _is_label(row)
+
+
+def _is_label(row: Row) -> bool:
+    return as_text(row.filled[0]).endswith(":") or ": " in as_text(row.filled[0])
+
+
+def _is_title(row: Row, rival: Row, following: Row, *, has_data: bool) -> bool:
+    """Whether a row that could be the header gives way to a later one that could be too."""
+    if rival.cells == row.cells or any(map(is_missing, rival.filled)):
+        return False
+    if _is_comment(row) or _is_label(row):
+        return True
+    set_apart = following.number > row.number + 1 and not _is_data(following)
+    prose = len(as_text(row.filled[0]).split()) > 2 and rival is following
+    return has_data and (set_apart or prose or (rival is following and len(row.filled) < len(rival.filled)))
+
+
+def _is_comment(row: Row) -> bool:
+    first = as_text(row.filled[0])
+    if first == "#" and len(row.filled) > 1:  # the name of a column of row numbers
+        return False
+    return bool(_NOTE.match(first)) or (
+        first.startswith("#") and len(row.filled) == 1 and not is_missing(first)
+    )
+
+
+def _without_footnotes(body: list[Row]) -> list[Row]:
+    """Drop the closing rows that start with a sentence and have no data beside it."""
+    end = len(body)
+    while end > 1 and _is_prose(body[end - 1]):
+        end -= 1
+    if end == len(body):
+        return body
+    # Where such text is usual in its column, only an empty row above marks it as a note.
+    usual = any(_is_sentence(row.filled[0]) for row in body[:end])
+    for index in range(end, len(body)):
+        if not usual or body[index].number > body[index - 1].number + 1:
+            return body[:index]
+    return body
+
+
+def _is_sentence(cell: Cell) -> bool:
+    return len(as_text(cell).split()) > 2 and not is_value(cell)
+
+
+def _is_prose(row: Row) -> bool:
+    first, *rest = row.filled
+    labelled = _is_label(row) and not _TOTAL.fullmatch(as_text(first))
+    return (labelled or _is_sentence(first) or as_text(first).startswith("*")) and not any(
+        map(is_number, rest)
+    )
+
+
+def _without_total(body: list[Row], name: str) -> list[Row]:
+    totals = [row for row in body if _TOTAL.fullmatch(as_text(row.filled[0]))]
+    if len(body) < 3 or totals != body[-1:]:
+        return body
+    message = f"{name}, row {body[-1].number}: the row {quoted(body[-1].filled[0])} was left out as a total"
+    warnings.warn(message, EpizooWarning, stacklevel=2)
+    return body[:-1]
+
+
+def _check_widths(header: Row, body: list[Row], sheet: Sheet) -> None:
+    """A row that runs past the header has its cells under the wrong names."""
+    named = max(_used(header)) + 1
+    for row in body:
+        if len(row.cells) > len(header.cells) and any(cell != "" for cell in row.cells[named:]):
+            raise InputError(
+                f"{sheet.name}, row {row.number}: {max(_used(row)) + 1} cells, but the header in row "
+                f"{header.number} names {named}; a cell that holds {sheet.separator!r} needs quotes around it"
+            )
