@@ -32,23 +32,26 @@ _MONTH_NAMES = (
     "december decembre dezember diciembre dicembre dezembro",
 )
 _TIME_OF_DAY = re.compile(
-    r"(?:(?<=\d)t|,? (?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt)?(?:[+-]\d\d:?\d*)?$"
+    r"(?:(?<=\d)t|,? (?:at )?)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
+    r" ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt)?(?:[+-]\d\d:?\d*)?$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b\.?,? ")
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b")
 _ISO_WEEK = re.compile(r"(\d{4})-?w(\d\d?)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)\.?")
-# Every other form, with its parts joined by single spaces. `name` is a month's.
-_FORMS = tuple(
-    re.compile(form.format(Y=r"(?P<year>\d{4})", y=r"(?P<year>\d{4}|\d\d)", **{
-        "m": r"(?P<month>\d\d?)", "d": r"(?P<day>\d\d?)", "name": r"(?P<month>[a-z]+)"
-    }))
-    for form in (
-        "{Y} {m} {d}", "{Y} ?{name} ?{d}", "{d} ?{name} ?{y}", "{name} ?{d} {y}",
-        "{Y} m?{m}", "{Y}m{m}", "{m} {Y}", "{name} ?{y}", "{Y} ?{name}", "{Y}",
-        r"(?P<year>(?:1[6-9]|2[01])\d\d)(?P<month>\d\d)(?P<day>\d\d)?",
-    )
-)  # fmt: skip
+# Every other form, with its parts joined by single spaces.
+_YEAR, _ANY_YEAR = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)"
+_MONTH, _NAME, _DAY = r"(?P<month>\d\d?)", r"(?P<month>[a-z]+)", r"(?P<day>\d\d?)"
+_FORMS = (
+    re.compile(f"{_YEAR} {_MONTH} {_DAY}"),
+    re.compile(f"{_YEAR} ?{_NAME}(?: ?{_DAY})?"),
+    re.compile(f"(?:{_DAY} ?)?{_NAME} ?{_ANY_YEAR}"),
+    re.compile(f"{_NAME} ?{_DAY} {_ANY_YEAR}"),
+    re.compile(f"{_YEAR}(?: | ?m){_MONTH}"),
+    re.compile(f"{_MONTH} {_YEAR}"),
+    re.compile(_YEAR),
+    re.compile(r"(?P<year>(?:1[6-9]|2[01])\d\d)(?P<month>\d\d)(?P<day>\d\d)?"),
+)
 
 
 def month_number(text: str) -> int | None:

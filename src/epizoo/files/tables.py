@@ -47,7 +47,7 @@ class TableOptions:
             raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}")
 
 
-def read_table(source: str | Path | DataFrame, options: TableOptions = TableOptions()) -> Table:  # noqa: B008
+def read_table(source: str | Path | DataFrame, options: TableOptions = TableOptions()) -> Table:
     """Read a table that has a header and at least one row. A file's format is told by its content."""
     if isinstance(source, str | os.PathLike):
         sheet = _read_sheet(Path(source), options)
