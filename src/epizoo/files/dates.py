@@ -41,7 +41,7 @@ _ISO_WEEK = re.compile(r"(\d{4})-?w(\d\d?)")
 _DAY_AND_MONTH = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)\.?")
 # Every other form, with its parts joined by single spaces.
 _YEAR, _ANY_YEAR = r"(?P<year>\d{4})", r"(?P<year>\d{4}|\d\d)"
-_MONTH, _NAME, _DAY = r"(?P<month>\d\d?)", r"(?P<month>[a-z]+)", r"(?P<day>\d\d?)"
+_MONTH, _NAME, _DAY = r"(?P<month>\d\d?)", r"(?P<month>[a-z]{3,})", r"(?P<day>\d\d?)"
 _FORMS = (
     re.compile(f"{_YEAR} {_MONTH} {_DAY}"),
     re.compile(f"{_YEAR} ?{_NAME}(?: ?{_DAY})?"),

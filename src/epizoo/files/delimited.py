@@ -11,7 +11,7 @@ from contextlib import suppress
 from itertools import islice
 
 from epizoo.errors import InputError
-from epizoo.files.cells import clean
+from epizoo.files.cells import clean, is_missing
 from epizoo.files.layout import is_value
 from epizoo.files.numbers import is_number
 from epizoo.files.sheets import Row, Sheet, keep_filled
@@ -76,9 +76,11 @@ def _find_separator(text: str, name: str) -> str:
 
 
 def _is_one_column(lines: list[Row]) -> bool:
-    below = [line.cells[0] for line in lines[1:]]
-    return all(map(is_number, below)) or all(
-        is_value(cell) and not str(cell)[0].isdigit() for cell in below if cell
+    """Whether each whole line below the first is one value, such as 1 234,5 or March 3, 1995."""
+    below = [str(line.cells[0]) for line in lines[1:]]
+    return all(
+        is_missing(line) or is_number(line) or (is_value(line) and re.search("[A-Za-z:]", line))
+        for line in below
     )
 
 

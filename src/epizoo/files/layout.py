@@ -14,7 +14,9 @@ from epizoo.files.sheets import Row, Sheet
 
 _MAX_TITLE_ROWS = 100
 _SAMPLE_ROWS = 200
-_NOTE = re.compile(r"(?:#+|//|\*+)(?:\s|$)|[†‡©]|(?:data )?(?:sources?|notes?|footnotes?) ?:", re.IGNORECASE)
+_COMMENT = re.compile(r"#+ |// |```")
+_NOTE = re.compile(r"\*+ \S|[†‡©] ?\S|(?:data )?(?:sources?|notes?|footnotes?) ?:", re.IGNORECASE)
+_UNIT = re.compile(r"\(\D*\)|\[\D*\]|[(\[]1/\D+[)\]]")
 _TOTAL = re.compile(r"(?:grand )?totals?:?|sum:?", re.IGNORECASE)
 
 
@@ -31,7 +33,9 @@ def find_table(sheet: Sheet) -> tuple[Row, list[Row]]:
     header = sheet.rows[position]
     body = [row for row in sheet.rows[position + 1 :] if not _is_comment(row) and row.cells != header.cells]
     if len(header.filled) > 1:
-        body = _without_total(_without_footnotes(body), sheet.name)
+        body = _without_total(_without_footnotes(body, header, sheet.name), sheet.name)
+    if body and _is_units(body[0]):
+        body = body[1:]
     if sheet.separator:
         _check_widths(header, body, sheet)
     first = re.sub(r"^#+\s*(?=\S)", "", as_text(header.cells[0]))  # as NumPy writes a header
@@ -46,7 +50,7 @@ def _header_position(sheet: Sheet) -> int:
     """The first row of names that spans the columns in use, unless it is a title above another."""
     rows = sheet.rows[: _MAX_TITLE_ROWS + _SAMPLE_ROWS]
     plain = [row for row in rows if not _is_comment(row)]
-    data = [row for row in plain if any(map(is_value, row.filled))]
+    data = [row for row in plain if _is_data(row)]
     sample = data or plain
     counts = Counter(position for row in sample for position in _used(row))
     columns = {position for position, count in counts.items() if 2 * count > len(sample)}
@@ -77,6 +81,10 @@ def _is_data(row: Row) -> bool:
     return any(map(is_value, row.filled)) and not _is_comment(row) and not _is_label(row)
 
 
+def _is_units(row: Row) -> bool:
+    return len(row.cells) > 1 and all(cell == "-" or _UNIT.fullmatch(as_text(cell)) for cell in row.filled)
+
+
 def _is_label(row: Row) -> bool:
     return as_text(row.filled[0]).endswith(":") or ": " in as_text(row.filled[0])
 
@@ -89,51 +97,60 @@ def _is_title(row: Row, rival: Row, following: Row, *, has_data: bool) -> bool:
         return True
     set_apart = following.number > row.number + 1 and not _is_data(following)
     prose = len(as_text(row.filled[0]).split()) > 2 and rival is following
-    return has_data and (set_apart or prose or (rival is following and len(row.filled) < len(rival.filled)))
-
-
-def _is_comment(row: Row) -> bool:
-    first = as_text(row.filled[0])
-    if first == "#" and len(row.filled) > 1:  # the name of a column of row numbers
-        return False
-    return bool(_NOTE.match(first)) or (
-        first.startswith("#") and len(row.filled) == 1 and not is_missing(first)
+    return has_data and (
+        set_apart or prose or (len(row.filled) < len(rival.filled) and not _is_data(following))
     )
 
 
-def _without_footnotes(body: list[Row]) -> list[Row]:
+def _is_comment(row: Row) -> bool:
+    first, *rest = map(as_text, row.filled)
+    if _NOTE.match(first):
+        return sum(map(is_value, rest)) < 2
+    # With cells beside it, #12 is an animal's number and # the name of a column.
+    return bool(_COMMENT.match(first)) or (first.startswith("#") and not rest and not is_missing(first))
+
+
+def _without_footnotes(body: list[Row], header: Row, name: str) -> list[Row]:
     """Drop the closing rows that start with a sentence and have no data beside it."""
     end = len(body)
-    while end > 1 and _is_prose(body[end - 1]):
+    while end > 1 and _is_prose(body[end - 1], header):
         end -= 1
-    if end == len(body):
-        return body
-    # Where such text is usual in its column, only an empty row above marks it as a note.
-    usual = any(_is_sentence(row.filled[0]) for row in body[:end])
     for index in range(end, len(body)):
-        if not usual or body[index].number > body[index - 1].number + 1:
+        if body[index].number > body[index - 1].number + 1 or _is_label(body[index]):
             return body[:index]
-    return body
+    # With no empty row above it, a sentence is a note only in a column that holds no others.
+    if end == len(body) or any(_is_sentence(row.filled[0]) for row in body[:end]):
+        return body
+    if len(header.filled) == 2 and len(body[end].cells) > 1 and not is_value(body[0].filled[0]):
+        return body  # a long name whose one value is blank
+    _warn_left_out(body[end], name, "a footnote")
+    return body[:end]
 
 
 def _is_sentence(cell: Cell) -> bool:
     return len(as_text(cell).split()) > 2 and not is_value(cell)
 
 
-def _is_prose(row: Row) -> bool:
-    first, *rest = row.filled
-    labelled = _is_label(row) and not _TOTAL.fullmatch(as_text(first))
-    return (labelled or _is_sentence(first) or as_text(first).startswith("*")) and not any(
-        map(is_number, rest)
-    )
+def _is_prose(row: Row, header: Row) -> bool:
+    first, *rest = map(as_text, row.filled)
+    if any(is_number(cell) or is_missing(cell) for cell in rest) or min(_used(row)) > min(_used(header)):
+        return False
+    if _is_label(row):
+        return True
+    partial = len(row.filled) < len(header.filled) and not any(map(is_date, rest))
+    return partial and (_is_sentence(first) or first.startswith("*"))
+
+
+def _warn_left_out(row: Row, name: str, reason: str) -> None:
+    message = f"{name}, row {row.number}: the row {quoted(row.filled[0])} was left out as {reason}"
+    warnings.warn(message, EpizooWarning, stacklevel=2)
 
 
 def _without_total(body: list[Row], name: str) -> list[Row]:
     totals = [row for row in body if _TOTAL.fullmatch(as_text(row.filled[0]))]
     if len(body) < 3 or totals != body[-1:]:
         return body
-    message = f"{name}, row {body[-1].number}: the row {quoted(body[-1].filled[0])} was left out as a total"
-    warnings.warn(message, EpizooWarning, stacklevel=2)
+    _warn_left_out(body[-1], name, "a total")
     return body[:-1]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from epizoo.files.cells import Cell, CellError, is_missing, quoted
 
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TYPOGRAPHY = str.maketrans("−–’", "--'")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -23,10 +24,17 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
+def _plain(text: str) -> str:
+    """Typeset spaces, signs and full-width digits as ASCII. Superscripts stay, as 10² is not 102."""
+    return "".join(
+        each if unicodedata.category(each) == "No" else unicodedata.normalize("NFKC", each) for each in text
+    ).translate(_TYPOGRAPHY)
+
+
 def parse_number(cell: Cell, mark: str) -> float | None:
     """The finite value of a cell whose decimal mark is `mark`, or None. 12% is 0.12."""
     if isinstance(cell, str):
-        match = _PATTERNS[mark].fullmatch(cell if cell.isascii() else cell.translate(_TYPOGRAPHY))
+        match = _PATTERNS[mark].fullmatch(cell if cell.isascii() else _plain(cell))
         if match is None:
             return None
         digits = match["number"].replace(match["group"] or " ", "").replace(mark, ".")

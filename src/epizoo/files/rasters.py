@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epizoo.errors import InputError
+from epizoo.errors import EpizooWarning, InputError
 from epizoo.files.cells import quoted
 from epizoo.files.numbers import parse_number
 from epizoo.files.text import decode, read_bytes, read_text
@@ -206,7 +206,8 @@ def _read_values(body: str, nx: int, ny: int, path: Path) -> NDArray[np.float64]
         row = next(i for i, length in enumerate(lengths) if length != nx)
         raise RasterError(f"{path}, row {row + 1}: {lengths[row]} values, but ncols is {nx}")
     if nx != ny and min(nx, ny) > 1 and lengths == [ny] * nx:
-        raise RasterError(f"{path}: {nx} rows of {ny} values; ncols and nrows seem to be swapped")
+        message = f"{path}: there are {nx} lines of {ny} values; are ncols and nrows swapped?"
+        warnings.warn(message, EpizooWarning, stacklevel=2)
     return np.concatenate(rows).reshape(ny, nx)
 
 

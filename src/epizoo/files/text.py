@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import codecs
 import re
+import warnings
 from pathlib import Path
 
-from epizoo.errors import InputError
+from epizoo.errors import EpizooWarning, InputError
 
 # The UTF-32 marks come first, because the little-endian one starts with that of UTF-16.
 _MARKS = (
@@ -21,6 +22,7 @@ _LETTER = r"[^\W\d_ªºµ²³¹¼½¾]"
 # Another script read as Windows-1252 gives runs of accented letters; another Latin code page
 # gives symbols inside words.
 _NOT_WESTERN = re.compile(rf"[À-ÿ]{{4}}|{_LETTER}[¡-¬®¯±³¶¸¹¼-¿]{_LETTER}")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SAMPLE = 65_536
 
 
@@ -53,7 +55,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Text with LF line ends. The encoding is detected unless given; `name` is for messages."""
     encoding = encoding or _marked_encoding(data) or _wide_encoding(data)
     try:
-        text = data.decode(encoding) if encoding else _decode_unmarked(data)
+        text = data.decode(encoding) if encoding else _decode_unmarked(data, name)
     except LookupError:
         raise InputError(f"{name}: unknown encoding '{encoding}'; try utf-8 or windows-1252") from None
     except UnicodeError as error:
@@ -85,15 +87,29 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_unmarked(data: bytes) -> str:
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        western = data.decode("windows-1252", errors="replace")
-    if _CONTROL.search(western[:-1]) or not ("\ufffd" in western or _NOT_WESTERN.search(western)):
-        return western
+def _decode_unmarked(data: bytes, name: str) -> str:
+    text = data.decode("utf-8", errors="surrogateescape")
+    strays = len(_STRAY_BYTE.findall(text))
+    if not strays:
+        return text
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 3 * strays:  # UTF-8, with a little pasted into it
+        return _STRAY_BYTE.sub(lambda byte: _western(byte[0].encode(errors="surrogateescape")), text)
+    text = _western(data)
+    if _CONTROL.search(text[:-1]) or not ("\ufffd" in text or _NOT_WESTERN.search(text)):
+        return text
 
     from charset_normalizer import from_bytes
 
     best = from_bytes(data).best()
-    return western if best is None else str(best)
+    encoding = "windows-1252" if best is None else best.encoding
+    warnings.warn(
+        f"{name}: the encoding is not marked, and was guessed to be {encoding}; if names come out wrong, "
+        "save the file as UTF-8 (or, for a table, give --encoding)",
+        EpizooWarning,
+        stacklevel=2,
+    )
+    return text if best is None else str(best)
+
+
+def _western(data: bytes) -> str:
+    return data.decode("windows-1252", errors="replace")
