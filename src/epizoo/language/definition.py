@@ -183,6 +183,12 @@ class Definition:
         ends = flow.sources or (str(flow.target),)
         return tuple(axis for axis in self.axes if all(axis in self.compartments[end].axes for end in ends))
 
+    def growth_axes(self, name: str) -> tuple[str, ...]:
+        """The groups by which the growth of a load varies; none for any other axis."""
+        axis = self.axes[name]
+        varying = axis.growth.axes if isinstance(axis, ClockAxis) and axis.growth else frozenset()
+        return tuple(group for group in self.axes if group in varying)
+
     def heads_change(self, flow: Flow) -> int:
         """1 for a flow into the model, -1 for one out of it, and 0 for a move inside it."""
         if not flow.sources:

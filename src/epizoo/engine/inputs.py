@@ -1,0 +1,44 @@
+"""The numbers that a compiled program is called with, and those that it derives from them once."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from epizoo.engine.landscape import land_cover, parameter_maps
+from epizoo.grid import Grid
+from epizoo.language.definition import Definition
+
+
+class Inputs(NamedTuple):
+    """All that can change without compiling again."""
+
+    values: dict[str, ArrayLike]
+    step: ArrayLike
+    # Scales every flow marked `infects`. R0 is one over the scale at which a rare infection is steady.
+    infection_scale: ArrayLike
+    land: ArrayLike | None
+    maps: dict[str, ArrayLike]
+
+
+class Coefficients(NamedTuple):
+    """What does not change with time."""
+
+    inputs: Inputs
+    # Expressions of parameters and place alone, in the order of `evaluate.unchanging_nodes`.
+    unchanging: list[Array]
+    growth: dict[str, Array]
+    # For each load, the shares of entrants by rank, at equally spaced phases of a cell.
+    entry: dict[str, Array]
+
+
+def inputs_for(model: Definition, grid: Grid) -> Inputs:
+    values: dict[str, ArrayLike] = {
+        name: np.asarray(parameter.values, float) for name, parameter in model.parameters.items()
+    }
+    return Inputs(
+        values, np.float64(grid.step), np.float64(1), land_cover(model, grid), parameter_maps(model, grid)
+    )
