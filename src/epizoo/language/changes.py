@@ -1,0 +1,147 @@
+"""Changes that come from options: parameter values, the stop, the step and the cells."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epizoo.errors import InputError
+from epizoo.language.constants import constant, positive
+from epizoo.language.definition import Definition, Parameter
+from epizoo.language.diagnostics import Span, each_of, listed, mistake, suggest
+from epizoo.language.names import Scope, written
+from epizoo.language.nodes import Entries, Items, Scalar, option, to_node
+from epizoo.language.tables import position
+
+Value = float | str | datetime.date
+_KEY = re.compile(r"\s*([^\[\]]*?)\s*(?:\[(.*)\]\s*)?", re.DOTALL)
+
+
+def as_scalar(name: str, value: object) -> Scalar:
+    """A number, a date or an expression, as the text of the option `name`."""
+    if getattr(value, "shape", None) == ():
+        is_date = isinstance(value, np.datetime64)
+        value = np.asarray(value, dtype="datetime64[s]" if is_date else None).item()
+    if isinstance(value, datetime.datetime):
+        seconds = value.hour * 3600 + value.minute * 60 + value.second
+        return option(name, f"{value.date()} + {seconds} / 86400 * day" if seconds else str(value.date()))
+    if isinstance(value, numbers.Real):
+        return option(name, repr(float(value)))
+    if isinstance(value, str | datetime.date):
+        return option(name, str(value).strip())
+    raise InputError(f"{name} needs a number, a date or a constant expression, not {type(value).__name__}")
+
+
+def find_entries(key: str, scope: Scope) -> tuple[str, tuple[int, ...]]:
+    """The parameter that `NAME` or `NAME[level, ...]` means, and the flat indices of its entries."""
+    whole = option("--set", str(key))
+    match = _KEY.fullmatch(whole.text)
+    if not match:
+        raise mistake("E202", whole.span, f"'{key}' names no parameter", "write NAME or NAME[level]")
+    parameter = scope.find(
+        "parameter", scope.parameters, match[1], whole.part(*match.span(1)), "the values to set"
+    )
+    indices = np.arange(parameter.values.size).reshape(parameter.values.shape)
+    if match[2] is not None:
+        span = whole.part(*match.span(2))
+        parts = [match[2]] if len(parameter.by) == 1 else match[2].split(",")
+        if len(parts) > len(parameter.by):
+            help = (
+                f"it is by {listed(map(written, parameter.by))}" if parameter.by else "it is a single number"
+            )
+            raise mistake("E303", span, f"'{parameter.name}' has no entry [{match[2]}]", help)
+        keys = [Scalar(part.strip().strip("\"'"), span) for part in parts]
+        indices = indices[
+            tuple(_index(parameter, *pair, scope) for pair in zip(parameter.by, keys, strict=False))
+        ]
+    return parameter.name, tuple(np.ravel(indices).tolist())
+
+
+def _index(parameter: Parameter, axis: str, key: Scalar, scope: Scope) -> int:
+    if parameter.raster is not None:
+        classes = [*map(class_label, parameter.classes), "default"] if parameter.classes else []
+        if key.text not in classes:
+            message = f"'{parameter.name}' has no class '{key.text}'"
+            raise mistake("E210", key.span, message, suggest(key.text, classes, "class"))
+        return classes.index(key.text)
+    place = position(key, axis, f"'{parameter.name}'", scope)
+    if axis not in parameter.knots:
+        return int(place)
+    knots = parameter.knots[axis]
+    nearest = int(np.argmin(np.abs(np.array(knots) - place)))
+    if not np.isclose(knots[nearest], place, rtol=1e-9, atol=1e-9):
+        message = f"'{parameter.name}' has no value at {written(axis)} = {key.text}"
+        raise mistake("E210", key.span, message, f"the closest position is {knots[nearest]:.12g}")
+    return nearest
+
+
+def class_label(code: float) -> str:
+    return repr(code).removesuffix(".0")
+
+
+def with_values(settings: Mapping[str, object], scope: Scope) -> dict[str, Parameter]:
+    """The parameters that `settings` changes, with their new values."""
+    changed: dict[str, Parameter] = {}
+
+    def assign(setting: tuple[str, object]) -> None:
+        key, value = setting
+        name, indices = find_entries(key, scope)
+        parameter = changed.get(name, scope.parameters[name])
+        values = parameter.values.copy()
+        values.flat[list(indices)] = constant(
+            as_scalar(f"--set {key}", value), f"the value of '{key}'", scope
+        )
+        values.flags.writeable = False
+        changed[name] = replace(parameter, values=values)
+
+    each_of(assign, _flattened(settings))
+    return changed
+
+
+def _flattened(settings: Mapping[str, object]) -> Iterator[tuple[str, object]]:
+    """`{"a": {"b": 1}}` as `a[b]` and 1."""
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            head = f"{key.rstrip()[:-1]}, " if key.rstrip().endswith("]") else f"{key}["
+            yield from _flattened({f"{head}{level}]": each for level, each in value.items()})
+        else:
+            yield key, value
+
+
+def with_time(document: Entries, key: str, value: Value) -> Entries:
+    return document.with_entry("time", document.section("time").with_entry(key, as_scalar(f"--{key}", value)))
+
+
+def with_step(document: Entries, step: Value, model: Definition, scope: Scope) -> Entries:
+    """The document with this step. If it had one, its clocks keep their number of steps in a cell."""
+    node = as_scalar("--step", step)
+    new, old = positive(node, "the step", scope), model.time.step
+    for clock in model.clocks:
+        if old and clock.cell:
+            document = _with_axis_key(document, clock.name, "cell", clock.cell * (new / old), node.span)
+    return with_time(document, "step", step)
+
+
+def with_cells(document: Entries, cells: str | int | Sequence[int], model: Definition) -> Entries:
+    """The document with these cells in space. One number serves for both sides of a rectangle."""
+    parts = re.split("[,x]", cells) if isinstance(cells, str) else np.ravel(cells).tolist()
+    whole = option("--cells", ",".join(map(str, parts)))
+    if model.space is None:
+        raise mistake(
+            "E303", whole.span, "the model has no space axis", "leave the cells out, or change the step"
+        )
+    counts = tuple(Scalar(str(part).strip(), whole.span) for part in parts)
+    counts *= len(model.space.size) if len(counts) == 1 else 1
+    return _with_axis_key(document, model.space.name, "cells", Items(counts, whole.span), whole.span)
+
+
+def _with_axis_key(document: Entries, axis: str, key: str, value: object, span: Span) -> Entries:
+    axes = document.section("axes")
+    return document.with_entry(
+        "axes", axes.with_entry(axis, axes.section(axis).with_entry(key, to_node(value, span)))
+    )

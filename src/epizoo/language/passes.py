@@ -1,0 +1,117 @@
+"""From a merged document to a checked model, by named passes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from epizoo.language.arithmetic import Calculator
+from epizoo.language.axes import read_axes, read_entry, read_growth
+from epizoo.language.compartments import read_compartment_axes, read_compartments, read_initial
+from epizoo.language.definition import ClockAxis, Definition, Flow
+from epizoo.language.diagnostics import Log, mistake
+from epizoo.language.fields import free_text
+from epizoo.language.flows import read_flows, warn_about_flows
+from epizoo.language.names import Scope, declare_names
+from epizoo.language.nodes import Entries
+from epizoo.language.outputs import check_unused_lets, read_outputs
+from epizoo.language.parameters import read_parameters
+from epizoo.language.rules import Rules
+from epizoo.language.timing import read_timing
+from epizoo.language.values import Requirement, check_values
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A definition, with what is needed to bind further expressions and to check other parameter values."""
+
+    definition: Definition
+    scope: Scope
+    requirements: tuple[Requirement, ...]
+
+
+def check_model(document: Entries, name: str, log: Log) -> Checked:
+    """Runs every pass, and then raises the mistakes of them all together."""
+    section = document.section
+    requirements: list[Requirement] = []
+    scope = _declare(document, log)
+    scope = replace(scope, axes=read_axes(section("axes"), scope, log))
+    scope = replace(scope, parameters=read_parameters(section("parameters"), scope, log))
+    scope = replace(scope, compartments=read_compartment_axes(section("compartments"), scope, log))
+    scope = _complete_loads(section("axes"), scope, requirements, log)
+
+    dynamics = Rules(scope, requirements)
+    compartments = read_compartments(section("compartments"), dynamics, log)
+    flows = read_flows(section("flows"), dynamics, log)
+    initial = read_initial(section("initial"), dynamics, log)
+
+    scope = replace(scope, flows={name: _axes_of(flow, scope) for name, flow in flows.items()})
+    reporting = Rules(scope, requirements)
+    outputs = read_outputs(section("outputs"), reporting, log)
+    used = dynamics.binder.used_formulas() | reporting.binder.used_formulas()
+    check_unused_lets(
+        [each for each in scope.formulas if scope.kinds[each] == "let" and each not in used], reporting, log
+    )
+
+    title, source = (_free_text(document, key, log) for key in ("title", "source"))
+    definition = Definition(
+        name,
+        title or name,
+        source,
+        scope.time,
+        scope.axes,
+        scope.parameters,
+        compartments,
+        flows,
+        initial,
+        outputs,
+    )
+    checked = Checked(definition, scope, tuple(requirements))
+    check_parameter_values(checked, document, log)
+    log.raise_errors()
+    return checked
+
+
+def check_parameter_values(
+    checked: Checked, document: Entries, log: Log, only: set[str] | None = None
+) -> None:
+    """The checks that depend on the values of parameters: of all, or of `only` these."""
+    model = checked.definition
+    calculator = Calculator(model.axes, model.parameters)
+    spans = {key.text: key.span for key, _ in document.section("parameters")}
+    requirements = [each for each in checked.requirements if only is None or each.parameters & only]
+    check_values(requirements, calculator, spans, log)
+    warn_about_flows(model.flows, document.section("flows"), model.time, calculator, log)
+
+
+def _declare(document: Entries, log: Log) -> Scope:
+    kinds = declare_names(document, log)
+    if not document.section("compartments").pairs:
+        help = "add, for example, compartments: {S: [], I: []}"
+        log.add(mistake("E108", document.span, "the model needs 'compartments'", help))
+    formulas = {key.text: node for each in ("outputs", "let") for key, node in document.section(each)}
+    return Scope(read_timing(document, kinds, log), kinds, formulas)
+
+
+def _complete_loads(section: Entries, scope: Scope, requirements: list[Requirement], log: Log) -> Scope:
+    """Growth comes first: it says by which groups the load itself varies, and the entry reads the load."""
+    axes = read_growth(section, Rules(scope, requirements), log)
+    growths = {
+        name: axis.growth for name, axis in axes.items() if isinstance(axis, ClockAxis) and axis.growth
+    }
+    groups: Mapping[str, tuple[str, ...]] = {
+        name: scope.ordered(growth.axes) for name, growth in growths.items()
+    }
+    scope = replace(scope, axes=axes, growth_groups=groups)
+    return replace(scope, axes=read_entry(section, Rules(scope, requirements), log))
+
+
+def _axes_of(flow: Flow, scope: Scope) -> tuple[str, ...]:
+    ends = flow.sources or (str(flow.target),)
+    return tuple(axis for axis in scope.axes if all(axis in scope.compartments[end] for end in ends))
+
+
+def _free_text(document: Entries, key: str, log: Log) -> str:
+    with log.attempt():
+        return free_text(document.get(key), f"the {key}")
+    return ""

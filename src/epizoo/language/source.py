@@ -1,0 +1,148 @@
+"""A loaded model: its checked definition, with the text that it came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from epizoo.errors import InputError
+from epizoo.language import bundling, changes, documents
+from epizoo.language.binding import Binder, Function
+from epizoo.language.changes import Value
+from epizoo.language.constants import constant
+from epizoo.language.definition import Definition
+from epizoo.language.diagnostics import Log, ModelError, Text, each_of, mistake
+from epizoo.language.expressions import Expr
+from epizoo.language.functions import FUNCTIONS
+from epizoo.language.nodes import Entries, Node, option
+from epizoo.language.outputs import IN_OUTPUTS
+from epizoo.language.passes import Checked, check_model, check_parameter_values
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Source:
+    """A checked model. `document` is its merged tree, in which the parameters `_set` have older values."""
+
+    document: Entries
+    _checked: Checked
+    warnings: tuple[str, ...]
+    _set: frozenset[str] = frozenset()
+
+    @property
+    def definition(self) -> Definition:
+        return self._checked.definition
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        return tuple(self.document.section("scenarios").pairs)
+
+    @property
+    def fit_section(self) -> Entries | None:
+        return self.document.section("fit") if "fit" in self.document else None
+
+    def check_scenarios(self) -> None:
+        """Raises the mistakes of all the scenarios together."""
+        each_of(self._with_scenario, self.scenarios)
+
+    def changed(
+        self,
+        *,
+        set: Mapping[str, object] | None = None,
+        scenario: str | None = None,
+        stop: Value | None = None,
+        step: Value | None = None,
+        cells: str | int | Sequence[int] | None = None,
+    ) -> Source:
+        """This model under a scenario, and then with other settings and parameter values."""
+        source = self if scenario is None else self._with_scenario(scenario)
+        if any(each is not None for each in (stop, step, cells)):
+            source = source._with_numerics(stop, step, cells)
+        return source._with_values(set) if set else source
+
+    def entries(self, key: str) -> tuple[str, tuple[int, ...]]:
+        """The parameter that a key of `set` means, and flat indices into its values."""
+        return changes.find_entries(key, self._checked.scope)
+
+    def constant(self, value: Value, name: str = "option") -> float:
+        """A time or a length given as a number, a date or a constant expression, for the option `name`."""
+        return constant(changes.as_scalar(name, value), "this value", self._checked.scope)
+
+    def expression(self, node: Node, place: str, functions: Mapping[str, Function] | None = None) -> Expr:
+        """A further expression, bound as an output is, and with these functions besides the usual ones."""
+        return Binder(self._checked.scope, {**FUNCTIONS, **(functions or {})}).expression(
+            node, place, IN_OUTPUTS
+        )
+
+    def problem(self, axis: str | None, message: str, help: str) -> ModelError:
+        """The error for a grid that is too large, placed at this axis, or else at the step."""
+        if axis is not None:
+            return mistake("E501", self.document.section("axes").key(axis).span, message, help)
+        node = self.document.section("time").get("step") or self.document.key("time")
+        return mistake("E501", node.span, message, help)
+
+    def bundle(self) -> dict[str, bytes]:
+        """The files from which this very model loads again: `model.yaml`, and any that it names."""
+        return bundling.bundle(self._current_document(), self.definition)
+
+    def _current_document(self) -> Entries:
+        return bundling.with_parameters(self.document, self.definition, self._set)
+
+    def _with_scenario(self, name: str) -> Source:
+        log, document = Log(), self._current_document()
+        with log.attempt():
+            document = documents.with_scenario(document, option("--scenario", name), log)
+            return _checked(document, self.definition.name, log)
+        raise log.error()
+
+    def _with_numerics(
+        self, stop: Value | None, step: Value | None, cells: str | int | Sequence[int] | None
+    ) -> Source:
+        document = self._current_document()
+        if stop is not None:
+            document = changes.with_time(document, "stop", stop)
+        if step is not None:
+            document = changes.with_step(document, step, self.definition, self._checked.scope)
+        if cells is not None:
+            document = changes.with_cells(document, cells, self.definition)
+        return _checked(document, self.definition.name, Log())
+
+    def _with_values(self, settings: Mapping[str, object]) -> Source:
+        old, log = self._checked, Log()
+        changed = changes.with_values(settings, old.scope)
+        parameters = {**old.definition.parameters, **changed}
+        new = replace(
+            old,
+            definition=replace(old.definition, parameters=parameters),
+            scope=replace(old.scope, parameters=parameters),
+        )
+        check_parameter_values(new, self.document, log, only=set(changed))
+        log.raise_errors()
+        return Source(self.document, new, tuple(log.warnings), self._set.union(changed))
+
+
+def load(model: str | Path) -> Source:
+    """Reads and checks a bundled model or a file. A file wins over a bundled model of its name."""
+    path = documents.find_model(model)
+    if path is None:
+        raise InputError(
+            f"there is no model file or bundled model '{model}'\n  help: {documents.help_to_find(model)}"
+        )
+    return _load(documents.read_model_file(path), (path.resolve(),))
+
+
+def load_text(text: str, name: str = "model.yaml", folder: str | Path | None = None) -> Source:
+    """Checks the text of a model. Errors call it `name`, and its paths are relative to `folder`."""
+    return _load(documents.model_text(text, name, Path(folder or "")), ())
+
+
+def _load(text: Text, lineage: tuple[Path, ...]) -> Source:
+    log = Log()
+    with log.attempt():
+        return _checked(documents.read_document(text, log, lineage), Path(text.name).stem, log)
+    raise log.error()
+
+
+def _checked(document: Entries, name: str, log: Log) -> Source:
+    checked = check_model(document, name, log)
+    return Source(document, checked, tuple(log.warnings))
