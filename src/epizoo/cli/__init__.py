@@ -1,0 +1,48 @@
+"""The command line. Each command is one module, with one function that is listed here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from epizoo.cli import check, models, new, run
+from epizoo.cli.guard import guarded
+from epizoo.cli.terminal import say
+from epizoo.version import VERSION
+
+# Without markup, so that help can show `sigma[ARQ/ARQ]` and errors can quote whatever was typed.
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (models.models, new.new, check.check, run.run):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"epizoo {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _epizoo(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Simulate epidemics in animal populations, from a model file.
+
+    Try `epizoo run scrapie-flock`, or start your own model with `epizoo new my-disease.yaml`.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command line, and exit with its status."""
+    raise SystemExit(guarded(lambda: app(arguments, prog_name="epizoo")))

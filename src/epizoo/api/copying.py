@@ -1,0 +1,63 @@
+"""Copying a model file to a new place, with its comments."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from epizoo.errors import InputError
+from epizoo.language import bundled_models, load
+from epizoo.language.diagnostics import Log
+from epizoo.language.nodes import Entries, Scalar, is_null
+from epizoo.language.reading import read_yaml
+
+_ANCHOR = re.compile(r"(&\S+\s+)?")
+
+
+def copy_model(model: str, target: Path) -> None:
+    """Write the text of `model` to the new file `target`, with its paths changed to reach the same files."""
+    text = load(model).document.span.text
+    content = text.content
+    for name in sorted(set(_file_names(read_yaml(text, Log()))), key=lambda name: -name.span.start):
+        start, end = name.span.start, name.span.end
+        if (path := _seen_from(target.parent, name)) != name.text:
+            anchor = _ANCHOR.findall(content[start:end])[0]
+            content = content[:start] + anchor + json.dumps(path, ensure_ascii=False) + content[end:]
+    try:
+        if os.path.lexists(target):
+            raise InputError(f"{target} exists already, and is left as it is: choose another name")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with target.open("x", encoding="utf-8") as file:
+            file.write(content)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
+
+
+def _file_names(document: Entries) -> Iterator[Scalar]:
+    """Every value of a model or scenario that is a path."""
+    base = document.get("extends")
+    if isinstance(base, Scalar) and (base.text not in bundled_models() or base.path.is_file()):
+        yield base
+    for section, key in (("axes", "raster"), ("parameters", "file"), ("parameters", "values")):
+        for _, entry in document.section(section):
+            if (
+                isinstance(entry, Entries)
+                and isinstance(name := entry.get(key), Scalar)
+                and not is_null(name)
+            ):
+                yield name
+    for _, scenario in document.section("scenarios"):
+        if isinstance(scenario, Entries):
+            yield from _file_names(scenario)
+
+
+def _seen_from(folder: Path, name: Scalar) -> str:
+    if Path(name.text).is_absolute():
+        return name.text
+    try:
+        return Path(os.path.relpath(name.path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return name.path.resolve().as_posix()

@@ -1,0 +1,120 @@
+"""A run as an xarray Dataset: the contents of `result.nc`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epizoo.api.names import Names
+from epizoo.engine.solution import Detail, Solution
+from epizoo.grid import count_cells, count_steps
+from epizoo.language.calendar import to_dates
+from epizoo.language.definition import Definition, GroupAxis, SpaceAxis
+from epizoo.version import VERSION
+
+FORMAT_VERSION = 1
+
+Variables = dict[str, tuple[tuple[str, ...], Any, dict[str, Any]]]
+
+
+def to_dataset(solution: Solution, warnings: Sequence[str]) -> xr.Dataset:
+    model, names = solution.definition, Names(solution.definition)
+    variables, coordinates = _series(solution, names), _times(solution, names)
+    if detail := solution.detail:
+        coordinates |= _coordinates(model, detail, names)
+        map_time = names.claim("map_time")
+        if model.space:
+            frames = solution.times[list(detail.map_frames)]
+            coordinates[map_time] = ((map_time,), frames, {"time_unit": model.time.unit})
+        variables |= _breakdowns(model, detail, names, map_time) | _final_state(model, detail, names)
+    return xr.Dataset(variables, coordinates, _attributes(solution, warnings))
+
+
+def _times(solution: Solution, names: Names) -> Variables:
+    timing = solution.definition.time
+    # Not `units`: readers of netCDF would take that as an order to turn the numbers into durations.
+    times: Variables = {names.time: ((names.time,), solution.times, {"time_unit": timing.unit})}
+    if (dates := to_dates(timing, solution.times)) is not None:
+        times[names.date] = ((names.time,), dates, {})
+    return times
+
+
+def _series(solution: Solution, names: Names) -> Variables:
+    variables: Variables = {}
+    for name, values in solution.series.merged().items():
+        attributes: dict[str, Any] = {"long_name": _describe(solution.definition, name)}
+        if solution.error and name in solution.error.by_series:
+            attributes["error"] = solution.error.by_series[name]
+        variables[name] = ((names.time,), values, attributes)
+    return variables
+
+
+def _coordinates(model: Definition, detail: Detail, names: Names) -> Variables:
+    """Levels, and the centre and bounds of each cell of a clock or of space."""
+    coordinates: Variables = {
+        name: ((name,), np.array(axis.levels, object), {})
+        for name, axis in model.axes.items()
+        if isinstance(axis, GroupAxis)
+    }
+    side = names.claim("side")
+    for name, edges in detail.edges.items():
+        bounds = names.claim(f"{name}_bounds")
+        coordinates[name] = ((name,), (edges[:-1] + edges[1:]) / 2, {"bounds": bounds})
+        coordinates[bounds] = ((name, side), np.column_stack([edges[:-1], edges[1:]]), {})
+    if model.space and detail.area is not None:
+        about = {"long_name": "area of the cell that lies inside the domain"}
+        coordinates[names.claim("area")] = (_dimensions(model, [model.space.name]), detail.area, about)
+    return coordinates
+
+
+def _breakdowns(model: Definition, detail: Detail, names: Names, map_time: str) -> Variables:
+    variables: Variables = {}
+    for (name, axis), counts in detail.by_axis.items():
+        time = map_time if isinstance(model.axes[axis], SpaceAxis) else names.time
+        about = {"long_name": f"{_describe(model, name)}, per cell of {axis}"}
+        variables[names.claim(f"{name}_by_{axis}")] = ((time, *_dimensions(model, [axis])), counts, about)
+    return variables
+
+
+def _final_state(model: Definition, detail: Detail, names: Names) -> Variables:
+    return {
+        names.claim(f"{name}_final"): (
+            _dimensions(model, model.compartments[name].axes),
+            counts,
+            {"long_name": f"count in {name} per cell, at the end of the run"},
+        )
+        for name, counts in detail.final.items()
+    }
+
+
+def _dimensions(model: Definition, axes: Sequence[str]) -> tuple[str, ...]:
+    """The dimensions of an array on `axes`: space is `(y, x)`, or `(x,)` on a line."""
+    space = {model.space.name: ("y", "x")[-len(model.space.cells) :]} if model.space else {}
+    return tuple(dimension for axis in axes for dimension in space.get(axis, (axis,)))
+
+
+def _describe(model: Definition, name: str) -> str:
+    if name in model.compartments:
+        return f"count in {name}"
+    return f"count of {name} since the start" if name in model.flows else name
+
+
+def _attributes(solution: Solution, warnings: Sequence[str]) -> dict[str, Any]:
+    model = solution.definition
+    return {
+        "format_version": FORMAT_VERSION,
+        "epizoo_version": VERSION,
+        "model": model.name,
+        "title": model.title,
+        "references": model.source,
+        "start": model.time.start,
+        "stop": model.time.stop,
+        "step": solution.grid.step,
+        "steps": count_steps(model, solution.grid),
+        "cells": count_cells(model, solution.grid),
+        "error": solution.error.largest if solution.error else np.nan,
+        "warnings": "\n".join(warnings),
+    }

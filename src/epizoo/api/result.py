@@ -1,0 +1,145 @@
+"""The result of a run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epizoo.api.base import BaseResult
+from epizoo.api.names import Names
+from epizoo.api.prepare import protect_model_file
+from epizoo.files.output import write_csv
+from epizoo.grid import count_cells, count_steps
+from epizoo.language import Source
+from epizoo.language.calendar import to_dates
+from epizoo.report.charts import Chart, Floats
+from epizoo.report.run_charts import output_charts, population_charts
+from epizoo.report.run_tables import run_summary
+from epizoo.report.tables import Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from epizoo.engine.solution import Solution
+    from epizoo.report.page import Page
+
+
+class Result(BaseResult):
+    """What `Model.run` returns. Each table is a fresh copy, with one row for each output time."""
+
+    def __init__(self, source: Source, solution: Solution) -> None:
+        self._source = source
+        self._solution = solution
+
+    @property
+    def time(self) -> Floats:
+        """The output times, as values of `t`."""
+        return np.array(self._solution.times)
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """The count in each compartment."""
+        return self._frame(self._solution.series.totals)
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """The count of each flow since the start."""
+        return self._frame(self._solution.series.flows)
+
+    @property
+    def outputs(self) -> pd.DataFrame:
+        """The value of each of the model's outputs."""
+        return self._frame(self._solution.series.outputs)
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """Totals, flows and outputs together, after the date if the model has dates: `series.csv`."""
+        dates = self._dates()
+        dated = {} if dates is None else {Names(self._solution.definition).date: dates}
+        return self._frame(dated | self._solution.series.merged())
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """The series, each compartment and flow by each of its axes, and the final state: `result.nc`."""
+        from epizoo.api.dataset import to_dataset
+
+        return to_dataset(self._solution, self.warnings).copy(deep=True)
+
+    @property
+    def error(self) -> float | None:
+        """The largest estimated error of any series, relative to its largest value; None if not estimated."""
+        return float(self._solution.error.largest) if self._solution.error else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """All that deserves a look, about the model and about this run of it."""
+        return tuple(dict.fromkeys([*self._source.warnings, *self._solution.warnings]))
+
+    def save(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `series.csv`, `result.nc`, `model.yaml` and `report.html`: all, or on failure none."""
+        protect_model_file(self._source, Path(folder))
+        return super().save(folder)
+
+    def __repr__(self) -> str:
+        summary = self._summary()
+        facts = "; ".join(f"{label.lower()} {value}" for label, value in summary.facts)
+        return f"<epizoo.Result {self._solution.definition.name}: {facts}>"
+
+    def _frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        import pandas as pd
+
+        index = pd.Index(self.time, name=Names(self._solution.definition).time)
+        return pd.DataFrame(dict(columns), index=index, copy=True)
+
+    def _dates(self) -> NDArray[np.datetime64] | None:
+        return to_dates(self._solution.definition.time, self._solution.times)
+
+    def _iso_dates(self) -> list[str] | None:
+        """The dates as text, with the time of day only if some output time needs it."""
+        dates = self._dates()
+        if dates is None:
+            return None
+        days = dates.astype("datetime64[D]")
+        return [str(date) for date in (days if (days == dates).all() else dates)]
+
+    def _data(self) -> dict[str, Any]:
+        solution = self._solution
+        return {
+            "time": solution.times,
+            "dates": self._iso_dates(),
+            "totals": solution.series.totals,
+            "flows": solution.series.flows,
+            "outputs": solution.series.outputs,
+            "error": self.error,
+            "cells": count_cells(solution.definition, solution.grid),
+            "steps": count_steps(solution.definition, solution.grid),
+            "step": solution.grid.step,
+            "seconds": {"compile": solution.compile_seconds, "solve": solution.solve_seconds},
+            "warnings": self.warnings,
+        }
+
+    def _summary(self) -> Summary:
+        return run_summary(self._solution)
+
+    def _charts(self) -> list[Chart]:
+        return [*population_charts(self._solution), *output_charts(self._solution)]
+
+    def _page(self) -> Page:
+        from epizoo.report.run_page import run_page
+
+        return run_page(self._source, self._solution, self.warnings)
+
+    def _write(self, folder: Path) -> None:
+        names, dates = Names(self._solution.definition), self._iso_dates()
+        columns: dict[str, Any] = {names.time: self.time, **({names.date: dates} if dates else {})}
+        columns |= self._solution.series.merged()
+        write_csv(folder / "series.csv", list(columns), zip(*columns.values(), strict=True))
+        self.dataset.to_netcdf(folder / "result.nc", engine="h5netcdf")
+        for name, content in self._source.bundle().items():
+            (folder / name).write_bytes(content)

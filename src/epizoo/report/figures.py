@@ -1,0 +1,159 @@
+"""Draws charts with Matplotlib, in one style, without touching the user's own settings."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from epizoo.report.charts import PALETTE, Bars, Chart, Floats, HeatMap, Lines, Scale
+from epizoo.report.tables import number
+
+_INCHES = (5.0, 2.9)
+_FEW_POINTS = 15
+_INK, _RULE = "#3e4c59", "#c3cad2"
+_STYLE: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": _RULE,
+    "axes.formatter.limits": (-4, 6),
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+    "axes.labelcolor": _INK,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.xmargin": 0,
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "font.size": 9.5,
+    "grid.color": "#e8ebee",
+    "legend.frameon": False,
+    "savefig.bbox": "standard",
+    "svg.fonttype": "none",  # the browser sets the text, and has letters that Matplotlib's font lacks
+    "svg.hashsalt": "epizoo",
+    "text.color": _INK,
+    "text.parse_math": False,  # a level called $x$ is a name
+    "text.usetex": False,
+    "xtick.color": _RULE,
+    "xtick.labelcolor": _INK,
+    "ytick.color": _RULE,
+    "ytick.labelcolor": _INK,
+}
+
+
+def as_svg(chart: Chart) -> str:
+    """One chart without its title and legend, which a page sets as text that can wrap."""
+    with _style():
+        figure = Figure(figsize=_INCHES)
+        # Fixed margins line the charts up, and a layout engine would double the time that each takes.
+        left, right = (
+            (0.25 if isinstance(chart, Bars) else 0.15),
+            (0.87 if isinstance(chart, HeatMap) else 0.96),
+        )
+        figure.subplots_adjust(left=left, right=right, bottom=0.17, top=0.94)
+        _draw(chart, figure.add_subplot())
+        text = io.StringIO()
+        figure.savefig(text, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
+    return text.getvalue()
+
+
+def as_figure(charts: Sequence[Chart]) -> Figure:
+    """The charts side by side, in a figure that pyplot knows, so that notebooks and `plt.show()` show it."""
+    from matplotlib import pyplot
+
+    columns = min(2, len(charts))
+    rows = math.ceil(len(charts) / columns)
+    with _style():
+        figure = pyplot.figure(figsize=(_INCHES[0] * columns, 1.1 * _INCHES[1] * rows), layout="constrained")
+        for index, chart in enumerate(charts, start=1):
+            axes = figure.add_subplot(rows, columns, index)
+            _draw(chart, axes)
+            axes.set_title(chart.title)
+            if isinstance(chart, Lines):
+                # Labels are set afterwards, or Matplotlib would hide those that start with an underscore.
+                legend = axes.legend(axes.get_lines(), ["-"] * len(chart.curves), fontsize="small")
+                for text, name in zip(legend.get_texts(), chart.curves, strict=True):
+                    text.set_text(name)
+    return figure
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
+def _draw(chart: Chart, axes: Axes) -> None:
+    match chart:
+        case Lines():
+            _draw_lines(chart, axes)
+        case Bars():
+            _draw_bars(chart, axes)
+        case HeatMap():
+            _draw_heat_map(chart, axes)
+
+
+def _draw_lines(chart: Lines, axes: Axes) -> None:
+    x = _place(chart.x, axes)
+    for name, colour in chart.legend.items():
+        values = np.where(np.isfinite(chart.curves[name]), chart.curves[name], np.nan)
+        if chart.steps:
+            axes.plot(x, np.append(values, values[-1:]), color=colour, linewidth=1.3, drawstyle="steps-post")
+        else:
+            marker = "o" if len(x) < _FEW_POINTS else ""
+            axes.plot(x, values, color=colour, linewidth=1.7, marker=marker, markersize=4, clip_on=False)
+    if not any((values < 0).any() for values in chart.curves.values()):
+        axes.update_datalim([(x[0], 0)])
+        axes.autoscale_view()
+        axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.set_ylabel(chart.y_label)
+    axes.grid(axis="y")
+
+
+def _draw_bars(chart: Bars, axes: Axes) -> None:
+    places, values = range(len(chart.values)), list(chart.values.values())
+    bars = axes.barh(places, values, color=PALETTE[0], height=0.68)
+    axes.bar_label(bars, [number(value, 3) for value in values], padding=3, fontsize="small")
+    axes.set_yticks(places, [textwrap.fill(name, 14, max_lines=2, placeholder="…") for name in chart.values])
+    axes.set_xlim(0, 1.18 * max(values) or 1)
+    axes.set_xlabel(chart.x_label)
+    axes.invert_yaxis()
+
+
+def _draw_heat_map(chart: HeatMap, axes: Axes) -> None:
+    x = _place(chart.x, axes)
+    edges = np.concatenate([x[:1], (x[:-1] + x[1:]) / 2, x[-1:]])
+    # On a square-root scale, the tail of an epidemic stays visible beside its peak.
+    norm = PowerNorm(0.5, vmin=0, vmax=chart.values.max() or 1)
+    image = axes.pcolorfast(edges, chart.y.values, chart.values.T, cmap="YlGnBu", norm=norm)
+    axes.set_ylabel(chart.y.label)
+    bar = axes.figure.colorbar(image, ax=axes, fraction=0.05, pad=0.03, ticks=MaxNLocator(4))
+    bar.set_label(chart.label)
+    bar.ax.spines[:].set_visible(False)
+
+
+def _place(scale: Scale, axes: Axes) -> Floats:
+    """Label the horizontal side of `axes` for `scale`, and return its positions as numbers."""
+    axes.set_xlabel(scale.label)
+    if scale.values.dtype.kind != "M":
+        axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        return np.asarray(scale.values, float)
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    return date2num(scale.values)

@@ -1,0 +1,109 @@
+"""What is said of a model itself: by `check`, in a notebook and in every report."""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from epizoo.grid import Grid, count_cells, count_steps, memory_needed
+from epizoo.language import Source
+from epizoo.language.calendar import to_dates
+from epizoo.language.changes import class_label
+from epizoo.language.definition import Definition, Parameter, Timing
+from epizoo.language.display import Description, describe
+from epizoo.language.names import levels_of
+from epizoo.report.tables import Formulas, Summary, Table, size_in_bytes
+
+
+def model_summary(source: Source, grid: Grid) -> Summary:
+    model, description = source.definition, describe(source)
+    facts = [span_fact(model.time), *grid_facts(model, grid)]
+    if model.time.step is None:
+        facts.append(("Step", "not given, so a run refines this one as needed"))
+    facts.append(("Memory", size_in_bytes(memory_needed(model, grid))))
+    if source.scenarios:
+        facts.append(("Scenarios", ", ".join(source.scenarios)))
+    tables = [axes_table(description, model, grid), flows_table(description), parameters_table(description)]
+    return Summary(title_of(model), facts, tables)
+
+
+def title_of(model: Definition) -> str:
+    return model.title or model.name
+
+
+def moment(timing: Timing, time: float) -> str:
+    """A value of `t` as a person would name it: "year 10.25", or a date."""
+    if (dates := to_dates(timing, [time])) is not None:
+        return str(dates[0].astype("datetime64[D]"))
+    decimals = max(2, 3 - math.floor(math.log10(timing.stop - timing.start)))
+    return f"{timing.unit} {np.format_float_positional(time, decimals, trim='-')}"
+
+
+def length(timing: Timing, value: float) -> str:
+    """A length of time with its unit: "1/192 year", "0.3 day", "12 years"."""
+    if 0 < value < 0.5 and abs(1 / value - round(1 / value)) < 1e-6:
+        return f"1/{round(1 / value)} {timing.unit}"
+    return f"{value:.4g} {timing.unit}{'s' if value > 1 else ''}"
+
+
+def span_fact(timing: Timing) -> tuple[str, str]:
+    return "Time", f"{moment(timing, timing.start)} to {moment(timing, timing.stop)}"
+
+
+def grid_facts(model: Definition, grid: Grid) -> list[tuple[str, str]]:
+    return [
+        ("Cells", f"{count_cells(model, grid):,}"),
+        ("Steps", f"{count_steps(model, grid):,} of {length(model.time, grid.step)}"),
+    ]
+
+
+def axes_table(description: Description, model: Definition, grid: Grid) -> Table:
+    cells = {clock: f", in cells of {length(model.time, grid.cell_width(clock))}" for clock in grid.clocks}
+    rows = [(axis.name, axis.kind, axis.text + cells.get(axis.name, "")) for axis in description.axes]
+    return Table(("Axis", "Kind", "Range"), "ctt", rows)
+
+
+def flows_table(description: Description) -> Table:
+    rows = [(f.name, ", ".join(f.sources), f.target or "", f.law) for f in description.flows]
+    return Table(("Flow", "From", "To", "Law"), "cccc", rows)
+
+
+def parameters_table(description: Description) -> Table:
+    rows = [
+        (each.name + (f"[{', '.join(each.by)}]" if each.by else ""), each.value, each.about)
+        for each in description.parameters
+    ]
+    return Table(("Parameter", "Value", "Meaning"), "ctt", rows)
+
+
+def equation_formulas(description: Description) -> list[Formulas]:
+    equations = [(each.text, each.conditions) for each in description.equations]
+    return [
+        Formulas("Equations", equations),
+        Formulas("Where", [(f"{each.name} = {each.text}", ()) for each in description.lets]),
+        Formulas("Outputs", [(f"{each.name} = {each.text}", ()) for each in description.outputs]),
+    ]
+
+
+def parameter_values(model: Definition) -> dict[str, float]:
+    """Every value of every parameter, under the key by which `--set` changes it."""
+    return {
+        key: float(value)
+        for parameter in model.parameters.values()
+        for key, value in zip(_keys(parameter, model), parameter.values.flat, strict=True)
+        if not math.isnan(value)  # a table of classes with no default
+    }
+
+
+def _keys(parameter: Parameter, model: Definition) -> list[str]:
+    if parameter.classes:
+        return [f"{parameter.name}[{label}]" for label in (*map(class_label, parameter.classes), "default")]
+    if parameter.raster is not None or not parameter.by:
+        return [parameter.name]
+    labels = [
+        [f"{knot:.12g}" for knot in parameter.knots.get(axis, ())] or levels_of(model.axes, axis)
+        for axis in parameter.by
+    ]
+    return [f"{parameter.name}[{', '.join(entry)}]" for entry in itertools.product(*labels)]
