@@ -29,7 +29,7 @@ class Context:
     """What depends on where an expression stands, and passes into the lets that it uses.
 
     `partner` is the axis of the enclosing `mix` or `across`. `counts` is None where flows cannot be named,
-    and otherwise holds the group axes by which their counts are wanted. A `constant` names nothing of the model.
+    and otherwise holds the group axes by which their counts are wanted. A `constant` reads no names.
     """
 
     partner: str | None = None
@@ -130,7 +130,7 @@ class Binder:
             case _:
                 result = ir.Number(self._literal(term))
         if self._densities.depth(result) > limits.EXPRESSION_DEPTH:
-            message = f"with its lets written out, this is over the limit of {limits.EXPRESSION_DEPTH} operations deep"
+            message = f"with its lets written out, this is over the limit of {limits.EXPRESSION_DEPTH} deep"
             raise mistake(
                 "E105", term.span, message, "shorten the chain of lets; write long sums in one piece"
             )

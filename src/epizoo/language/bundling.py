@@ -113,7 +113,7 @@ class _Attachments:
 
 
 def _copies(path: Path, stem: str) -> dict[str, bytes]:
-    """A file that only a scenario names, with its projection. One that cannot be read is that scenario's mistake."""
+    """A file as it is, with its projection. One that cannot be read is a mistake of its scenario alone."""
     copies = {}
     with contextlib.suppress(OSError, ValueError):
         for each in (path, path.with_suffix(".prj")):

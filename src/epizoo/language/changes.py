@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 import numbers
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -31,7 +32,10 @@ def as_scalar(name: str, value: object) -> Scalar:
         seconds = value.hour * 3600 + value.minute * 60 + value.second
         return option(name, f"{value.date()} + {seconds} / 86400 * day" if seconds else str(value.date()))
     if isinstance(value, numbers.Real):
-        return option(name, repr(float(value)))
+        node = option(name, repr(float(value)))
+        if not math.isfinite(value):
+            raise mistake("E402", node.span, f"{node.text} is not a finite number", "give a finite value")
+        return node
     if isinstance(value, str | datetime.date):
         return option(name, str(value).strip())
     raise InputError(f"{name} needs a number, a date or a constant expression, not {type(value).__name__}")

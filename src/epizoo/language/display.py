@@ -123,7 +123,8 @@ def _axis(axis: Axis, entries: Entries) -> AxisText:
         return AxisText(axis.name, "space", f"{size} in {cells} cells{land}")
     if axis.kind != "load":
         return AxisText(axis.name, axis.kind, f"from 0 to {axis.max:g}")
-    text = f"enters as {_text(entries['entry'])}, grows at {_text(entries['growth'])}, reaches 1 within {axis.max:g}"
+    entry, growth = _text(entries["entry"]), _text(entries["growth"])
+    text = f"enters as {entry}, grows at {growth}, reaches 1 within {axis.max:g}"
     return AxisText(axis.name, axis.kind, text)
 
 

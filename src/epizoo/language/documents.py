@@ -10,8 +10,9 @@ from epizoo.files.text import read_text
 from epizoo.language import limits
 from epizoo.language.diagnostics import Log, Text, closest, listed, mistake, suggest
 from epizoo.language.fields import Fields, mapping, scalar
-from epizoo.language.nodes import Entries, Node, Scalar, is_null
+from epizoo.language.nodes import Entries, Node, Scalar, is_null, leaves
 from epizoo.language.reading import read_yaml
+from epizoo.language.syntax import NAME
 
 VERSION = 1
 _MODEL_SECTIONS = ("time", "axes", "parameters", "let", "compartments", "flows", "initial", "outputs")
@@ -113,7 +114,20 @@ def merge(base: Entries | None, overlay: Entries, log: Log) -> Entries:
         ]
         if old in merged:
             merged = merged.with_entry(old, merged.section(old).without(*moved))
+    if base:
+        _warn_of_idle_additions(base, merged, log)
     return merged
+
+
+def _warn_of_idle_additions(base: Entries, merged: Entries, log: Log) -> None:
+    """A misspelt name would otherwise add a parameter, and leave the one that was meant as it is."""
+    known = [name for section in ("parameters", "let") for name in base.section(section).pairs]
+    users = merged.without("title", "source", "parameters")
+    words = {word for leaf in leaves(users) for word in NAME.findall(leaf.text)}.union(known)
+    for key, _ in (*merged.section("parameters"), *merged.section("let")):
+        if key.text not in words:
+            hint = f"; the closest name is '{match}'" if (match := closest(key.text, known)) else ""
+            log.warn(key.span, f"'{key.text}' is new and nothing uses it, so it changes nothing{hint}")
 
 
 def _removes(node: Node) -> bool:

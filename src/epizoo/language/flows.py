@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from epizoo.language import expressions as ir
 from epizoo.language.arithmetic import Calculator
 from epizoo.language.compartments import axes_of
-from epizoo.language.definition import ClockEnd, Event, Flow, Inflow, Timing, Transition
+from epizoo.language.definition import ClockEnd, Definition, Event, Flow, Inflow, Transition
 from epizoo.language.diagnostics import Log, Span, each_of, listed, mistake, suggest
 from epizoo.language.fields import Fields, choice, distinct, scalar
 from epizoo.language.names import levels_of
@@ -222,28 +222,23 @@ def _fractions_of_ends(flows: Mapping[str, Flow], section: Entries) -> list[Requ
             "fractions",
             tuple(flow.fraction or ir.Number(1.0) for flow in ends),
             section.key(ends[-1].name).span,
-            f"the fractions of '{source}' that leave at the end of '{axis}' by {listed(f.name for f in ends)}",
+            f"the fractions of {listed(flow.name for flow in ends)}, at the end of '{axis}' in '{source}',",
         )
         for (source, axis), ends in _ends_by_source(flows).items()
     ]
 
 
-def warn_about_flows(
-    flows: Mapping[str, Flow], section: Entries, time: Timing, calculator: Calculator, log: Log
-) -> None:
-    """Warns of flows that are valid, and unlikely to do what was meant."""
-    ends = _ends_by_source(flows)
-    for name, flow in flows.items():
+def warnings_about_flows(model: Definition, section: Entries) -> Iterator[str]:
+    """Flows that are valid, and unlikely to do what was meant."""
+    ends, calculator = _ends_by_source(model.flows), Calculator(model.axes, model.parameters)
+    for name, flow in model.flows.items():
         span = section.key(name).span
         if isinstance(flow, ClockEnd) and (flow.target, flow.axis) in ends:
-            log.warn(
-                span,
-                f"flow '{name}' keeps the clock '{flow.axis}' at its end, so those who arrive in "
-                f"'{flow.target}' leave it at once; give '{flow.target}' a clock of its own",
+            yield (
+                f"{span}: flow '{name}' keeps the clock '{flow.axis}' at its end, so those who arrive in "
+                f"'{flow.target}' leave it at once; give '{flow.target}' a clock of its own"
             )
         if isinstance(flow, Event) and flow.every is None:
             moment = calculator.number(flow.at)
-            if moment is not None and moment < time.start:
-                log.warn(
-                    span, f"the event '{name}' at t = {moment:g} is before the start, so it never happens"
-                )
+            if moment is not None and moment < model.time.start:
+                yield f"{span}: the event '{name}' at t = {moment:g} is before the start, so it never happens"

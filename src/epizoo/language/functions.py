@@ -47,7 +47,7 @@ def _where(binder: Binder, call: Term, context: Context) -> ir.Expr:
 def _axis(
     binder: Binder, term: Term, context: Context, operand: ir.Expr | None = None, level: str = ""
 ) -> str:
-    """The axis that an argument names. Among several genotypes, the operand or the level says whose alleles."""
+    """The axis that an argument names. The operand or the level says which genotype `allele` means."""
     scope = binder.scope
     if term.is_name("other"):
         return binder.partner(term, context)
@@ -93,12 +93,18 @@ def _counted_axes(binder: Binder, operand: ir.Expr) -> set[str]:
     return counted
 
 
+def _is_only_a_weight(operand: ir.Expr, axis: str) -> bool:
+    """Whether `operand` reads the position on `axis`, and holds no compartment that lies along it."""
+    has_stock = any(isinstance(node, ir.Stock) and axis in node.on for node in ir.walk([operand]))
+    return not has_stock and any(coordinate.on[:1] == (axis,) for coordinate in operand.coordinates)
+
+
 def _integral(binder: Binder, term: Term, operand: ir.Expr, axes: frozenset[str]) -> ir.Expr:
     counted = _counted_axes(binder, operand)
     for axis in sorted(axes):
         if axis not in operand.axes and axis not in counted and operand.reads_state:
             raise _lacks(term, axis, operand)
-        if axis in counted and any(coordinate.on[:1] == (axis,) for coordinate in operand.coordinates):
+        if axis in counted and _is_only_a_weight(operand, axis):
             message = f"the count of a flow cannot be weighted by '{axis}'"
             raise mistake(
                 "E308", term.span, message, f"split the flow in two, each with its own range of '{axis}'"

@@ -52,9 +52,9 @@ def operation(operator: str, left: ir.Expr, right: ir.Expr, scope: Scope) -> ir.
             and replace(left, operand=right.operand) == right
         ):
             return replace(left, operand=operation(operator, left.operand, right.operand, scope))
-    if isinstance(right, ir.Sum | ir.AtLevel) and operator == "*" and _is_movable(right, scope):
-        if _is_common_factor(left, right):
-            return replace(right, operand=operation(operator, left, right.operand, scope))
+    scales = operator == "*" and _is_movable(right, scope) and _is_common_factor(left, right)
+    if scales and isinstance(right, ir.Sum | ir.AtLevel):
+        return replace(right, operand=operation(operator, left, right.operand, scope))
     return ir.Call(operator, (left, right))
 
 

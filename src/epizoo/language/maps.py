@@ -46,7 +46,8 @@ def read_map(name: str, about: str, fields: Fields, scope: Scope) -> Parameter:
     default = constant(fields["default"], fields.place("default"), scope) if "default" in fields else np.nan
     if "classes" not in fields:
         if "default" in fields:
-            raster = replace(raster, values=np.where(np.isnan(raster.values), default, raster.values))
+            filled = np.where(np.isnan(raster.values), default, raster.values)
+            raster = replace(raster, name=f"{raster.name} with its default", values=filled)
         scale = constant(fields["scale"], fields.place("scale"), scope) if "scale" in fields else 1.0
         return Parameter(name, np.array([scale]), about, (space.name,), raster=raster)
     fields.refuse(["scale"], "with 'classes'")
@@ -77,10 +78,11 @@ def _check_extent(raster: Raster, space: SpaceAxis, file: Scalar) -> None:
         if max(low - start, start + length - high) > _SLACK * raster.cell[i]:
             fault = "lies outside" if high <= start or low >= start + length else "covers only part of"
             message = (
-                f"the raster {file.text} {fault} the domain: it spans {'xy'[i]} from {low:.10g} to {high:.10g}, "
+                f"the raster {file.text} {fault} the domain: "
+                f"it spans {'xy'[i]} from {low:.10g} to {high:.10g}, "
                 f"and the domain from {start:.10g} to {start + length:.10g}"
             )
-            help = f"use one system of coordinates, or take the domain from it: {{kind: space, raster: {file.text}}}"
+            help = f"use one system of coordinates, or give the space axis 'raster: {file.text}'"
             raise mistake("E405", file.span, message, help)
 
 

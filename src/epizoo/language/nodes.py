@@ -73,7 +73,7 @@ class Entries:
         return self.pairs[key][1]
 
     def get(self, key: str) -> Node | None:
-        return self[key] if key in self else None
+        return self.pairs[key][1] if key in self.pairs else None
 
     def key(self, key: str) -> Scalar:
         return self.pairs[key][0]
@@ -96,6 +96,15 @@ Node = Scalar | Items | Entries
 
 def is_null(node: Node) -> bool:
     return isinstance(node, Scalar) and not node.quoted and node.text in _NULLS
+
+
+def leaves(node: Node) -> Iterator[Scalar]:
+    """The single values under `node`, without the keys."""
+    if isinstance(node, Scalar):
+        yield node
+    else:
+        for child in node.items if isinstance(node, Items) else (value for _, value in node):
+            yield from leaves(child)
 
 
 def option(name: str, value: str) -> Scalar:

@@ -11,7 +11,7 @@ from epizoo.language.compartments import read_compartment_axes, read_compartment
 from epizoo.language.definition import ClockAxis, Definition, Flow
 from epizoo.language.diagnostics import Log, mistake
 from epizoo.language.fields import free_text
-from epizoo.language.flows import read_flows, warn_about_flows
+from epizoo.language.flows import read_flows
 from epizoo.language.names import Scope, declare_names
 from epizoo.language.nodes import Entries
 from epizoo.language.outputs import check_unused_lets, read_outputs
@@ -81,7 +81,6 @@ def check_parameter_values(
     spans = {key.text: key.span for key, _ in document.section("parameters")}
     requirements = [each for each in checked.requirements if only is None or each.parameters & only]
     check_values(requirements, calculator, spans, log)
-    warn_about_flows(model.flows, document.section("flows"), model.time, calculator, log)
 
 
 def _declare(document: Entries, log: Log) -> Scope:

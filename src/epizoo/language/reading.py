@@ -26,6 +26,8 @@ def read_yaml(text: Text, log: Log) -> Entries:
     reader = _Reader(text, log)
     try:
         root = reader.document()
+    except ModelError:
+        raise
     except MarkedYAMLError as error:
         raise reader.explain(error) from None
     except ReaderError as error:
@@ -122,7 +124,7 @@ class _Reader:
                 raise mistake("E109", key.span, "a key must be a single word or number", "write 'key: value'")
             value = self.node(next(self.events), depth + 1)
             if isinstance(value, Scalar) and not value.text and not value.quoted:
-                if start.flow_style and not self.next_character(key) == ":":
+                if start.flow_style and self.next_character(key) != ":":
                     self.mend(pairs, key)
                     continue
                 value = Scalar("", key.span)

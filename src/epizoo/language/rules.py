@@ -71,7 +71,7 @@ class Rules:
         if axis == ir.partner(name):
             return f"sum over the partners with mix(KERNEL, X, {name}), or give the flow 'across: {name}'"
         if axis == ir.alleles_of(name):
-            return "make genotypes with hardy_weinberg(f) or offspring(dams, f), or pick one with at(f, allele, NAME)"
+            return "make genotypes with hardy_weinberg(f), or pick one allele with at(f, allele, NAME)"
         if result.reads_state:
             return f"sum over it with sum(X, {name}) or total(X)"
         return f"remove what varies on '{name}', or check the axes of the compartment"

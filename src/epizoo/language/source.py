@@ -14,6 +14,7 @@ from epizoo.language.constants import constant
 from epizoo.language.definition import Definition
 from epizoo.language.diagnostics import Log, ModelError, Text, each_of, mistake
 from epizoo.language.expressions import Expr
+from epizoo.language.flows import warnings_about_flows
 from epizoo.language.functions import FUNCTIONS
 from epizoo.language.nodes import Entries, Node, option
 from epizoo.language.outputs import IN_OUTPUTS
@@ -26,12 +27,16 @@ class Source:
 
     document: Entries
     _checked: Checked
-    warnings: tuple[str, ...]
+    _merge_warnings: tuple[str, ...]
     _set: frozenset[str] = frozenset()
 
     @property
     def definition(self) -> Definition:
         return self._checked.definition
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self._merge_warnings, *warnings_about_flows(self.definition, self.document.section("flows")))
 
     @property
     def scenarios(self) -> tuple[str, ...]:
@@ -41,9 +46,10 @@ class Source:
     def fit_section(self) -> Entries | None:
         return self.document.section("fit") if "fit" in self.document else None
 
-    def check_scenarios(self) -> None:
-        """Raises the mistakes of all the scenarios together."""
-        each_of(self._with_scenario, self.scenarios)
+    def check_scenarios(self) -> tuple[str, ...]:
+        """Raises the mistakes of all the scenarios together, or returns the warnings that they add."""
+        found = [each for source in each_of(self._with_scenario, self.scenarios) for each in source.warnings]
+        return tuple(each for each in dict.fromkeys(found) if each not in self.warnings)
 
     def changed(
         self,
@@ -90,6 +96,7 @@ class Source:
 
     def _with_scenario(self, name: str) -> Source:
         log, document = Log(), self._current_document()
+        log.warnings += self._merge_warnings
         with log.attempt():
             document = documents.with_scenario(document, option("--scenario", name), log)
             return _checked(document, self.definition.name, log)
@@ -105,7 +112,7 @@ class Source:
             document = changes.with_step(document, step, self.definition, self._checked.scope)
         if cells is not None:
             document = changes.with_cells(document, cells, self.definition)
-        return _checked(document, self.definition.name, Log())
+        return Source(document, check_model(document, self.definition.name, Log()), self._merge_warnings)
 
     def _with_values(self, settings: Mapping[str, object]) -> Source:
         old, log = self._checked, Log()
@@ -118,7 +125,7 @@ class Source:
         )
         check_parameter_values(new, self.document, log, only=set(changed))
         log.raise_errors()
-        return Source(self.document, new, tuple(log.warnings), self._set.union(changed))
+        return Source(self.document, new, self._merge_warnings, self._set.union(changed))
 
 
 def load(model: str | Path) -> Source:

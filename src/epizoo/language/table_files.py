@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 from epizoo.errors import InputError
-from epizoo.files.tables import Table, read_table
+from epizoo.files.layout import find_table
+from epizoo.files.tables import Table, TableOptions, _read_sheet, read_table
 from epizoo.language.diagnostics import listed, mistake
 from epizoo.language.expressions import TIME
 from epizoo.language.names import Scope, written
@@ -28,11 +30,21 @@ def read_rows(file: Scalar, name: str, by: tuple[str, ...], scope: Scope) -> lis
         columns = [_find_column(table, axis) for axis in by]
         is_long = len(table.columns) == 3 and any(map(table.has, ("value", name)))
         if len(by) == 2 and None in columns and not is_long:
-            return _matrix_rows(table, file, by, columns, scope)
+            matrix = table if any(columns) else _with_named_corner(file.path)
+            return _matrix_rows(matrix, file, by, columns, scope)
         return _long_rows(table, file, name, by, columns, scope)
     except InputError as error:
         help = f"the file needs the columns {listed([*map(written, by), 'value'])}"
         raise mistake("E407", file.span, str(error), help) from None
+
+
+def _with_named_corner(path: Path) -> Table:
+    """The corner of a matrix is often blank, and `read_table` drops a nameless column."""
+    sheet = _read_sheet(path, TableOptions())
+    header, body = find_table(sheet)
+    first = min(next(i for i, cell in enumerate(row.cells) if cell != "") for row in (header, *body))
+    cells = ["(row)" if i == first else cell for i, cell in enumerate(header.cells)]
+    return Table(sheet, header._replace(cells=cells), body, TableOptions())
 
 
 def _find_column(table: Table, axis: str) -> str | None:
