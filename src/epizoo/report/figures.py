@@ -13,7 +13,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -21,9 +21,10 @@ from matplotlib.ticker import MaxNLocator
 from epizoo.report.charts import PALETTE, Bars, Chart, Floats, HeatMap, Lines, Scale
 from epizoo.report.tables import number
 
-_INCHES = (5.0, 2.9)
+_INCHES, _WIDE_INCHES = (5.0, 2.9), (10.3, 3.4)
 _FEW_POINTS = 15
 _INK, _RULE = "#3e4c59", "#c3cad2"
+_SHADES = LinearSegmentedColormap.from_list("epizoo", ["#ffffff", "#a6dba8", "#2b9fc0", "#1f4e9e", "#0b1445"])
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": _RULE,
@@ -54,16 +55,15 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def as_svg(chart: Chart) -> str:
+def as_svg(chart: Chart, *, wide: bool = False) -> str:
     """One chart without its title and legend, which a page sets as text that can wrap."""
+    width, height = _WIDE_INCHES if wide else _INCHES
+    # Fixed margins, in inches, line the charts up and need no layout engine, which is slow.
+    left = 1.25 if isinstance(chart, Bars) else 0.75
+    right = 0.65 if isinstance(chart, HeatMap) else 0.2
     with _style():
-        figure = Figure(figsize=_INCHES)
-        # Fixed margins line the charts up, and a layout engine would double the time that each takes.
-        left, right = (
-            (0.25 if isinstance(chart, Bars) else 0.15),
-            (0.87 if isinstance(chart, HeatMap) else 0.96),
-        )
-        figure.subplots_adjust(left=left, right=right, bottom=0.17, top=0.94)
+        figure = Figure(figsize=(width, height))
+        figure.subplots_adjust(left / width, 0.5 / height, 1 - right / width, 1 - 0.18 / height)
         _draw(chart, figure.add_subplot())
         text = io.StringIO()
         figure.savefig(text, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
@@ -112,7 +112,9 @@ def _draw_lines(chart: Lines, axes: Axes) -> None:
     for name, colour in chart.legend.items():
         values = np.where(np.isfinite(chart.curves[name]), chart.curves[name], np.nan)
         if chart.steps:
-            axes.plot(x, np.append(values, values[-1:]), color=colour, linewidth=1.3, drawstyle="steps-post")
+            heights = np.append(values, values[-1:])
+            axes.plot(x, heights, color=colour, linewidth=1.1, drawstyle="steps-post")
+            axes.fill_between(x, heights, step="post", color=colour, alpha=0.22, linewidth=0)
         else:
             marker = "o" if len(x) < _FEW_POINTS else ""
             axes.plot(x, values, color=colour, linewidth=1.7, marker=marker, markersize=4, clip_on=False)
@@ -140,9 +142,9 @@ def _draw_heat_map(chart: HeatMap, axes: Axes) -> None:
     edges = np.concatenate([x[:1], (x[:-1] + x[1:]) / 2, x[-1:]])
     # On a square-root scale, the tail of an epidemic stays visible beside its peak.
     norm = PowerNorm(0.5, vmin=0, vmax=chart.values.max() or 1)
-    image = axes.pcolorfast(edges, chart.y.values, chart.values.T, cmap="YlGnBu", norm=norm)
+    image = axes.pcolorfast(edges, chart.y.values, chart.values.T, cmap=_SHADES, norm=norm)
     axes.set_ylabel(chart.y.label)
-    bar = axes.figure.colorbar(image, ax=axes, fraction=0.05, pad=0.03, ticks=MaxNLocator(4))
+    bar = axes.figure.colorbar(image, ax=axes, fraction=0.04, pad=0.02, ticks=MaxNLocator(4))
     bar.set_label(chart.label)
     bar.ax.spines[:].set_visible(False)
 

@@ -16,6 +16,8 @@ from epizoo.language.display import Description, describe
 from epizoo.language.names import levels_of
 from epizoo.report.tables import Formulas, Summary, Table, size_in_bytes
 
+_MOST_ENTRIES = 24
+
 
 def model_summary(source: Source, grid: Grid) -> Summary:
     model, description = source.definition, describe(source)
@@ -71,11 +73,18 @@ def flows_table(description: Description) -> Table:
 
 
 def parameters_table(description: Description) -> Table:
-    rows = [
-        (each.name + (f"[{', '.join(each.by)}]" if each.by else ""), each.value, each.about)
-        for each in description.parameters
-    ]
-    return Table(("Parameter", "Value", "Meaning"), "ctt", rows)
+    """A row for each number, and for each entry of a table that is not too long."""
+    rows = []
+    for each in description.parameters:
+        if not each.by:
+            rows.append((each.name, each.value, each.about))
+            continue
+        about = f"by {', '.join(each.by)}"
+        rows.append((each.name, "", f"{each.about}, {about}" if each.about else about))
+        rows += [(f"  {label}", value, "") for label, value in each.entries[:_MOST_ENTRIES]]
+        if len(each.entries) > _MOST_ENTRIES:
+            rows.append(("  ...", "", f"and {len(each.entries) - _MOST_ENTRIES:,} more"))
+    return Table(("Parameter", "Value", "Meaning"), "cnt", rows)
 
 
 def equation_formulas(description: Description) -> list[Formulas]:

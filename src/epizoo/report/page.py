@@ -5,10 +5,10 @@ A command's report is a function that returns a `Page`; it needs no template of 
 
 from __future__ import annotations
 
+from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -76,8 +76,9 @@ def _templates() -> Environment:
     return environment
 
 
-def _image(chart: Chart) -> str:
+def _image(chart: Chart, wide: bool = False) -> str:
     """The chart as an image's address. Unlike inline SVG, it shares no ids or styles and can be saved."""
     from epizoo.report.figures import as_svg
 
-    return "data:image/svg+xml," + quote(" ".join(as_svg(chart).split()), safe=" =:/;,()+", errors="replace")
+    svg = as_svg(chart, wide=wide).encode(errors="replace")
+    return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"

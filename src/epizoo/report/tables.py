@@ -44,7 +44,7 @@ def number(value: float, digits: int = 4) -> str:
     if not math.isfinite(value):
         return "undefined"
     if 1000 <= abs(value) < 1e12:
-        return f"{value:,.{max(0, digits - 1 - int(math.log10(abs(value))))}f}"
+        return f"{round(value, max(0, digits - 1 - int(math.log10(abs(value))))):,}".removesuffix(".0")
     return f"{value + 0.0:.{digits}g}"  # adding zero turns -0 into 0
 
 
