@@ -71,5 +71,5 @@ def test_the_examples_of_the_manual_run(tmp_path, monkeypatch):
     names = {}
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(example, names)
-    assert names["slope"] > 0
+    assert float(names["slope"]) > 0
     assert Path("my-run/report.html").exists()
