@@ -15,7 +15,7 @@ FLOCK = source_of("""
     axes:
       age: {kind: age, max: 4, cell: 1/4}
       load: {kind: load, max: 8, cell: 1/2, growth: c, entry: "beta_pdf(load, p, 5)"}
-    parameters: {beta: 0.01, c: 1.1, p: 2.5, kappa: 1.5, d1: 0.25, d2: 0.52, switch: 1.3, cull: 2, born: 0.7, zero: 0}
+    parameters: {beta: 0.01, c: 1.1, p: 2.5, kappa: 1.5, d1: 0.25, d2: 0.52, switch: 1.3, cull: 2.03, born: 0.7, zero: 0}
     compartments: {S: [age], I: [age, load]}
     flows:
       lambing: {to: S, at: born, every: 1, count: 50}
@@ -30,7 +30,7 @@ FLOCK = source_of("""
 
 
 def test_derivatives_agree_with_finite_differences():
-    """`d1` and `cull` lie on the edge of a step, and `d2`, `switch` and `born` inside one."""
+    """`d1` lies on the edge of a step, and the other times inside one."""
     values = {name: float(parameter.values) for name, parameter in FLOCK.definition.parameters.items()}
     function = engine.as_function(FLOCK.definition, np.array([3.0]), FLOCK.entries)
     with jax.enable_x64(True):
@@ -39,7 +39,20 @@ def test_derivatives_agree_with_finite_differences():
         low, high = (value - 1e-6 * (value > 0), value + 1e-6)
         below, above = (final_of(FLOCK, set={name: each})["cases"] for each in (low, high))
         assert abs(above - below) > 1e-9, name
-        assert slopes[name] == pytest.approx((above - below) / (high - low), rel=2e-3 if name == "cull" else 1e-4), name
+        assert slopes[name] == pytest.approx((above - below) / (high - low), rel=1e-4), name
+
+
+def test_the_time_of_an_event_on_the_edge_of_a_step_and_of_a_switch():
+    source = source_of("""
+        time: {unit: year, start: 0, stop: 3, step: 1/4}
+        parameters: {cull: 2}
+        compartments: {S: []}
+        flows: {births: {to: S, amount: 10 + 4 * (t > 2)}, sale: {from: S, at: cull, fraction: 0.5}}
+    """)
+    function = engine.as_function(source.definition, np.array([3.0]), source.entries)
+    with jax.enable_x64(True):
+        slope = jax.grad(lambda time: function({"cull": time})["flows"]["sale"][0])(2.0)
+    assert slope == pytest.approx(0.5 * (10 + 14) / 2, rel=1e-6)
 
 
 DECAY = source_of("""
@@ -54,7 +67,9 @@ DECAY = source_of("""
 
 def test_the_function_works_without_float64_switched_on():
     function = engine.as_function(DECAY.definition, np.array([0.55, 2.0]), DECAY.entries)
-    assert function({"mu[a]": 0.5})["totals"]["S"][1] == pytest.approx(10 * np.exp(-1) + 10 * np.exp(-4), rel=1e-12)
+    assert function({"mu[a]": 0.5})["totals"]["S"][1] == pytest.approx(
+        10 * np.exp(-1) + 10 * np.exp(-4), rel=1e-12
+    )
 
     def left(rate):
         return function({"mu[a]": rate})["totals"]["S"][0]

@@ -17,7 +17,7 @@ TIME_INTEGRALS = {
     "season(0, 1)": 2,
     "t == 0.125": 0,
     "where(t > 5, log(-1 - t), 3)": 6,
-    "linear": 0.1 + 0.5 * 0.01 * 8 + 0.5 * 0.01 * 7 + 0.6 * 0,
+    "linear": 0.1 + 0.5 * 0.01 * 8 + 0.5 * 0.01 * 7,
     "stepped": 0.3 * 2 + 0.01 * 50 + 1.69 * 1,
 }
 
@@ -33,7 +33,9 @@ def test_conditions_and_tables_count_as_their_share_of_a_step():
         compartments: {{S: []}}
         flows: {{{flows}}}
     """)
-    assert {text: found[f"f{i}"] for i, text in enumerate(TIME_INTEGRALS)} == pytest.approx(TIME_INTEGRALS, abs=1e-12)
+    assert {text: found[f"f{i}"] for i, text in enumerate(TIME_INTEGRALS)} == pytest.approx(
+        TIME_INTEGRALS, abs=1e-12
+    )
 
 
 def test_a_season_within_a_step_of_several_years():
@@ -48,13 +50,13 @@ def test_a_season_within_a_step_of_several_years():
 def test_seasons_follow_the_calendar():
     found = series_of(
         """
-        time: {unit: day, start: 2023-12-01, stop: 2025-02-01, step: 7}
+        time: {unit: day, start: 2023-12-01, stop: 2025-02-01, step: 1}
         compartments: {S: []}
         flows: {winter: {to: S, amount: "season(0, 0.5)"}, march: {to: S, amount: t > 2024-03-01}}
         """,
         [31, 397],
     )
-    assert found["winter"] == pytest.approx([0, 183], abs=1e-3)
+    assert found["winter"] == pytest.approx([0, 183], abs=1e-9)
     assert found["march"] == pytest.approx([0, 306], abs=1e-9)
 
 

@@ -35,12 +35,20 @@ def random_model(seed):
         return " * ".join([*factors, *some([f"total({rng.choice(list(compartments))}) / 100"])])
 
     def destination(source):
-        return {"to": rng.choice([name for name in compartments if name != source])} if rng.random() < 0.75 else {}
+        return (
+            {"to": rng.choice([name for name in compartments if name != source])}
+            if rng.random() < 0.75
+            else {}
+        )
 
     flows = {"births": {"to": "A", "amount": "is(sex, ewe) * (20 + 0.1 * total(B))"}}
     for name, on in compartments.items():
-        flows |= {f"{name}_rate{i}": {"from": name, **destination(name), "rate": rate(name)} for i in range(2)}
-        flows |= {f"{name}_{axis}": {"from": name, **destination(name), "at_end_of": axis} for axis in some(on[1:])}
+        flows |= {
+            f"{name}_rate{i}": {"from": name, **destination(name), "rate": rate(name)} for i in range(2)
+        }
+        flows |= {
+            f"{name}_{axis}": {"from": name, **destination(name), "at_end_of": axis} for axis in some(on[1:])
+        }
     flows["cull"] = {"from": "A", **destination("A"), "at": rng.uniform(0, 1), "every": 0.7, "fraction": 0.4}
     flows["release"] = {"from": "B", "to": "C", "at": rng.uniform(0, 3), "count": 30}
     initial = {name: {"count": 100, "shape": " + ".join(["1", *on[1:]])} for name, on in compartments.items()}

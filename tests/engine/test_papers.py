@@ -14,10 +14,11 @@ class TestPerasso:
     beta, mu, lambs, stop = 0.003, 0.15, 120, 4
 
     @pytest.fixture(scope="class")
-    def run(self):
-        times = np.linspace(0, self.stop, 193)
-        solution = solution_of(language.load("prion"), times, stop=self.stop, detail=True)
-        force = self.beta * solution.series.totals["I"]
+    @classmethod
+    def run(cls):
+        times = np.linspace(0, cls.stop, 193)
+        solution = solution_of(language.load("prion"), times, stop=cls.stop, detail=True)
+        force = cls.beta * solution.series.totals["I"]
         return solution.detail, times, force, integrate.cumulative_trapezoid(force, times, initial=0)
 
     def susceptible(self, run, time, age):
@@ -36,7 +37,9 @@ class TestPerasso:
         ages, loads = ((e[1:] + e[:-1]) / 2 for e in (detail.edges["age"], detail.edges["load"]))
         age, load = ages[:, None, None], loads[None, ::4, None]
         ago = np.minimum(age, self.stop) * np.linspace(0, 1, 201)
-        infected = self.susceptible(run, self.stop - ago, age - ago) * np.interp(self.stop - ago, times, force)
+        infected = self.susceptible(run, self.stop - ago, age - ago) * np.interp(
+            self.stop - ago, times, force
+        )
         entry = stats.beta.pdf(load * np.exp(-ago), 3, 12) * np.exp(-ago)
         exact = integrate.trapezoid(infected * np.exp(-self.mu * ago) * entry, ago)
         first = (np.abs(age - self.stop - 1.5) < 0.5) * 5 * stats.beta.pdf(load * np.exp(-self.stop), 3, 12)
@@ -75,7 +78,9 @@ class TestZiyadi:
             assert min(counts.min() for counts in found.values()) >= 0
             return found["S", "genotype"] + found["I", "genotype"]
 
-        no_disease = "{epizoo: 1, extends: scrapie-breeding, initial: {S: 710 * hardy_weinberg(ewes), I: null}}"
+        no_disease = (
+            "{epizoo: 1, extends: scrapie-breeding, initial: {S: 710 * hardy_weinberg(ewes), I: null}}"
+        )
         same_start = "{epizoo: 1, extends: scrapie-breeding, initial: {S: 700 * hardy_weinberg(ewes), I: %s}}"
         infected = '{count: 10, shape: "hardy_weinberg(ewes) * beta_pdf(load, p, q)"}'
         ill, healthy = (by_genotype(language.load_text(text)) for text in (same_start % infected, no_disease))

@@ -110,8 +110,8 @@ def refine(model: Definition, grid: Grid, solver: Solver, tolerance: float, coun
         if oversize(model, finer) or _work(model, finer) > budget:
             reached = min(plain.largest, result.error.largest if result else math.inf)
             raise ComputationError(
-                f"{model.name}: the error is {reached:.2g} at a step of {grid.step:g}, and a finer grid would "
-                f"take too much time or memory, so a tolerance of {tolerance:g} is out of reach"
+                f"{model.name}: the error is {reached:.2g} at a step of {grid.step:g}, and a finer grid "
+                f"would take too much time or memory, so a tolerance of {tolerance:g} is out of reach"
             )
         grid = finer
 
@@ -143,7 +143,7 @@ def _extrapolated(
             gaps = {n: solver(top)[n] + upper[n] - solver(middle)[n] - lower[n] for n in values}
         doubts[direction] = {name: np.abs(gap) / 2 for name, gap in gaps.items()}
         top = middle
-    total = {name: sum(doubt[name] for doubt in doubts.values()) for name in values}
+    total = {name: np.sum([doubt[name] for doubt in doubts.values()], axis=0) for name in values}
     for name in counts:
         negative = best[name] < 0
         total[name] = np.where(negative, np.maximum(total[name], values[name]), total[name])
@@ -181,8 +181,8 @@ def choose_step(model: Definition, solver: Callable[[Grid], Sequence[Values]]) -
             halvings -= 1
         if not halvings:
             return grid, (
-                f"the automatic step {step:g} leaves an error of {error:.2g}, since a shorter one would be slow: "
-                "set time.step, or give the clocks a cell wider than the step"
+                f"the automatic step {step:g} leaves an error of {error:.2g}, since a shorter one would "
+                "be slow: set time.step, or give the clocks a cell wider than the step"
             )
         step /= 2**halvings
 

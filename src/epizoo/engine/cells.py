@@ -39,9 +39,9 @@ class Span(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """The share `offset` of the way through step `index`. `time` spans what is averaged over."""
+    """The share `offset` of the way through step number `step`. `time` spans what is averaged over."""
 
-    index: Array
+    step: Array
     offset: Array
     time: Span
 
@@ -71,10 +71,10 @@ class Cells:
         return self._in_space("xy".index(coordinate))
 
     def ranks(self, clock: str) -> Array:
-        return self.layout.place(self.layout.rings[declared(clock)].ranks(self.moment.index), [clock])
+        return self.layout.place(self.layout.rings[declared(clock)].ranks(self.moment.step), [clock])
 
     def phase(self, clock: str) -> Array:
-        return self.layout.rings[declared(clock)].phase(self.moment.index, self.moment.offset)
+        return self.layout.rings[declared(clock)].phase(self.moment.step, self.moment.offset)
 
     def elapsed(self, clock: str) -> Span:
         """The time that each cohort has spent on a clock; for a load, `max` less the time to onset."""
@@ -121,7 +121,7 @@ def on_fixed_cells(counts: Array, clock: str, cells: Cells) -> Array:
     shape = [ring.size if d == dim else size for d, size in enumerate(counts.shape)]
     counts = jnp.moveaxis(jnp.broadcast_to(counts, shape), dim, -1)
     ranks = jnp.arange(-ring.waiting, ring.cells + 1)
-    ordered = jnp.take(counts, ring.slot_of(ranks, cells.moment.index), axis=-1, mode="clip")
+    ordered = jnp.take(counts, ring.slot_of(ranks, cells.moment.step), axis=-1, mode="clip")
     if ring.waiting:
         ordered = ordered[..., 1:].at[..., 0].add(ordered[..., 0])
     # Cohort r straddles the edge between the cells r - 1 and r.

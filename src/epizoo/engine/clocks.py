@@ -12,6 +12,7 @@ from epizoo.engine.cells import Cells
 from epizoo.engine.evaluate import Evaluator
 from epizoo.engine.field import Field
 from epizoo.engine.flows import per_head
+from epizoo.engine.kernels import stored
 from epizoo.engine.layout import Ring
 from epizoo.engine.ledger import Ledger
 from epizoo.language.definition import ClockEnd
@@ -35,10 +36,11 @@ def _drain(ledger: Ledger, clock: str, before: Cells, after: Cells, position: Ma
     ring, dim = ledger.layout.rings[clock], ledger.layout.dim(clock)
     ranks, reader = ledger.evaluator.cells.ranks(clock), ledger.reader()
     passing = {rank: _passing(ring, rank, before.phase(clock), after.phase(clock)) for rank in ring.draining}
-    slots = {rank: ring.slot_of(rank, before.moment.index) for rank in ring.draining}
+    slots = {rank: ring.slot_of(rank, before.moment.step) for rank in ring.draining}
     in_pool = (ranks == ring.cells + 1).astype(float)
     kept = 1 - sum((ranks == rank) * share for rank, share in passing.items())
-    kept_if_ending = kept - in_pool if ring.holds else kept
+    kept = stored(kept)
+    kept_if_ending = stored(kept - in_pool) if ring.holds else kept
 
     arrivals: list[tuple[str, Field]] = []
     for name, compartment in ledger.model.compartments.items():

@@ -53,7 +53,7 @@ def entry_table(load: ClockAxis, evaluator: Evaluator, audit: Audit) -> tuple[Ar
 
     # Loads below those of the axis, down to exp(-40) times the smallest.
     growth = jnp.moveaxis(evaluator.cells.growth[load.name], dim, -1)
-    cut = masses(-40 * np.linspace(1, 0, _TAIL_CELLS + 1).reshape(*lead, -1) ** 2 / growth).sum(
+    cut = masses(-40 * jnp.linspace(1, 0, _TAIL_CELLS + 1).reshape(*lead, -1) ** 2 / growth).sum(
         -1, keepdims=True
     )
     return jnp.moveaxis(table, -1, dim + 1), jnp.max(cut / (cut + total))

@@ -137,7 +137,7 @@ class Evaluator:
     def _mean(
         self, node: ex.Expr, whole: Mapping[str, Span], rule: Sequence[Sequence[float]], elapsed: bool = False
     ) -> Array:
-        """The mean of `node` over `rule` on each of the spans `whole`, which for clocks are `elapsed` time."""
+        """The mean of `node` by `rule` on the spans `whole`, which on clocks may be `elapsed` time."""
 
         def at(parts: Array) -> Array:
             spans, weight = {}, jnp.prod(parts[:, 2] - parts[:, 0])

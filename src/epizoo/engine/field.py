@@ -17,6 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from epizoo.engine.kernels import stored
+
 Term = tuple[Array, ...]
 
 _ALWAYS_DENSE = 4096
@@ -107,6 +109,12 @@ class Field:
             return lax.dynamic_slice_in_dim(factor, index, 1, dim, allow_negative_indices=False)
 
         return self._tidied([tuple(map(sliced, term)) for term in self.terms])
+
+    def settled(self) -> Field:
+        """The same field, with a hint to keep it in memory if it is small."""
+        if len(self.terms) == 1 and len(self.terms[0]) == 1 and self.algebra.is_small(self.terms[0]):
+            return self.algebra.of(stored(self.dense))
+        return self
 
     def swapped(self, first: int, second: int) -> Field:
         return self.algebra.of(jnp.swapaxes(self.dense, first, second))

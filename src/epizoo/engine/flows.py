@@ -18,6 +18,7 @@ from jax import Array
 
 from epizoo.engine.evaluate import Evaluator
 from epizoo.engine.field import Field
+from epizoo.engine.kernels import stored
 from epizoo.engine.ledger import Ledger
 from epizoo.language.definition import ClockEnd, Flow, Inflow, Transition
 from epizoo.language.expressions import Expr, partner
@@ -87,7 +88,7 @@ def _routes(flow: Transition, ledger: Ledger, evaluator: Evaluator) -> Iterator[
                 same = np.eye(ledger.layout.sizes[flow.across], dtype=bool)
                 rate = jnp.where(ledger.layout.place(same, [flow.across, partner(flow.across)]), 0.0, rate)
             rate = ledger.audit.non_negative(f"the rate of flow '{flow.name}'", rate, evaluator.cells)
-            checked[key] = _scaled(rate, flow, evaluator)
+            checked[key] = stored(_scaled(rate, flow, evaluator))
         yield _Route(flow, source, checked[key])
 
 
@@ -134,14 +135,19 @@ def _exchange(
 ) -> tuple[dict[str, Field], dict[str, Field]]:
     """The stocks after `duration`, and the time at risk spent in each compartment that has a way out."""
     stocks = ledger.stocks
-    survival = {name: _survival(hazard * duration) for name, hazard in _total_hazards(ledger, routes).items()}
+    survival = {
+        name: _Survival(*map(stored, _survival(hazard * duration)))
+        for name, hazard in _total_hazards(ledger, routes).items()
+    }
 
     at_risk = {name: stocks[name] * (each.phi * duration) for name, each in survival.items()}
     first = _moved(ledger, routes, at_risk)
     for flow, axes, amount in supplies:
         assert flow.target is not None
         first[flow.target] += ledger.arriving(flow, amount * duration, axes, flow.target)
+    first = {n: f.settled() for n, f in first.items()}
     newly_at_risk = {name: first[name] * (each.psi * duration) for name, each in survival.items()}
+    newly_at_risk = {n: f.settled() for n, f in newly_at_risk.items()}
     second = _moved(ledger, routes, newly_at_risk)
 
     def after(name: str) -> Field:
@@ -149,7 +155,9 @@ def _exchange(
             return stocks[name] + first[name] + second[name]
         return stocks[name] * survival[name].stay + first[name] * survival[name].phi + second[name]
 
-    return {name: after(name) for name in stocks}, {n: at_risk[n] + newly_at_risk[n] for n in survival}
+    return {name: after(name).settled() for name in stocks}, {
+        n: at_risk[n] + newly_at_risk[n] for n in survival
+    }
 
 
 def _total_hazards(ledger: Ledger, routes: list[_Route]) -> dict[str, Array]:

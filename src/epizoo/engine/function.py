@@ -57,7 +57,7 @@ def as_function(
         groups = {"totals": model.compartments, "flows": model.flows, "outputs": model.outputs}
         return {
             group: dict(zip(names, table[np.array(reaching)].T, strict=True))
-            for (group, names), table in zip(groups.items(), seen, strict=False)
+            for (group, names), table in zip(groups.items(), seen[:3], strict=True)
         }
 
     # JAX transposes a function after it has returned, when our float64 is no longer switched on.
@@ -78,14 +78,18 @@ def as_function(
 
     def function(changes: Mapping[str, ArrayLike] | None = None) -> Results:
         changes = dict(changes or {})
-        if not jax.config.jax_enable_x64 and any(isinstance(v, jax.core.Tracer) for v in changes.values()):
+        if not _in_float64() and any(isinstance(v, jax.core.Tracer) for v in changes.values()):
             return from_float32(_as(changes, jnp.float32))
-        in_float64 = jax.config.jax_enable_x64
+        as_arrays = _in_float64()
         with precision():
             results = run(_as(changes, jnp.float64))
-            return results if in_float64 else jax.tree.map(np.asarray, results)
+            return results if as_arrays else jax.tree.map(np.asarray, results)
 
     return function
+
+
+def _in_float64() -> bool:
+    return jax.dtypes.canonicalize_dtype(float) == np.float64
 
 
 def _as(tree: Mapping[str, object], dtype: type) -> dict[str, Array]:

@@ -14,6 +14,7 @@ from epizoo.engine.entry import entering_clock, entering_load
 from epizoo.engine.evaluate import Evaluator
 from epizoo.engine.field import Field
 from epizoo.engine.inputs import Coefficients
+from epizoo.engine.kernels import stored
 from epizoo.language.definition import Flow
 
 # A compartment or a flow, and the axes by which its count is broken down.
@@ -107,7 +108,7 @@ class Ledger:
             shares = (
                 entering_clock(clock, cells, pulse) if table is None else entering_load(clock, table, cells)
             )
-            self._entries[key] = cells, shares
+            self._entries[key] = cells, stored(shares)
         return self._entries[key][1]
 
     def _kept_inside(self, flow: Flow, moved: Field, axes: Sequence[str], target: str) -> Field:

@@ -41,7 +41,7 @@ class Legs(NamedTuple):
 
 class _Progress(NamedTuple):
     state: State
-    index: Array
+    step: Array
     offset: Array
     passed: Array
     finished: Array
@@ -75,7 +75,7 @@ def march(
     *,
     bound: int | None = None,
 ) -> tuple[State, Report]:
-    """The state after all `legs`, and the `report` of the state at the end of each. See `advance` for `bound`."""
+    """The state after all `legs`, and the `report` at the end of each. `advance` explains `bound`."""
 
     def one_leg(state: State, leg: Legs) -> tuple[State, Report]:
         first, last, time, fresh, kept = map(jnp.asarray, leg)

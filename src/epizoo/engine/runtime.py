@@ -14,6 +14,7 @@ from typing import Any, Generic, TypeVar
 
 import jax
 
+from epizoo.engine.kernels import COMPILER_OPTIONS, compile_loops_whole
 from epizoo.grid import Grid
 from epizoo.language.definition import ClockAxis, Definition, SpaceAxis
 
@@ -22,6 +23,8 @@ Value = TypeVar("Value")
 _KEPT_IN_MEMORY = 64
 _CACHE_BYTES = 512 * 2**20
 _kept: OrderedDict[Hashable, Any] = OrderedDict()
+
+compile_loops_whole()
 
 
 @contextmanager
@@ -36,7 +39,7 @@ def precision() -> Iterator[None]:
 def _use_disk_cache() -> None:
     """Keep compiled programs between runs, unless the user has set up JAX's cache or turned ours off."""
     setting = os.environ.get("EPIZOO_CACHE_DIR")
-    if setting == "" or jax.config.jax_compilation_cache_dir:
+    if setting == "" or jax.config.values["jax_compilation_cache_dir"]:
         return
     try:
         folder = Path(setting or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "epizoo")
@@ -80,7 +83,7 @@ def kept(key: Hashable, make: Callable[[], Value]) -> Value:
 
 
 class Compiled(Generic[Value]):
-    """A function compiled on its first call with arrays of each shape. `seconds` adds up the time that took."""
+    """A function compiled on its first call with each shape of arrays. `seconds` is the time that took."""
 
     def __init__(self, function: Callable[..., Value]) -> None:
         self.seconds = 0.0
@@ -92,6 +95,13 @@ class Compiled(Generic[Value]):
         with precision():
             if shapes not in self._programs:
                 began = time.perf_counter()
-                self._programs[shapes] = self._function.lower(*arguments).compile()
+                self._programs[shapes] = _compile(self._function.lower(*arguments))
                 self.seconds += time.perf_counter() - began
             return self._programs[shapes](*arguments)
+
+
+def _compile(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+    try:
+        return lowered.compile(dict(COMPILER_OPTIONS))
+    except jax.errors.JaxRuntimeError:
+        return lowered.compile()  # The options are undocumented, and may go.

@@ -134,4 +134,4 @@ def _advice(model: Definition, grid: Grid, error: ErrorEstimate | None) -> Itera
         cure = "Give the clocks a smaller cell"
     else:
         cure = ("Most of it comes from time: try" if grid.space else "Try") + f" --step {grid.step / 4:.6g}"
-    yield f"the numerical error is about {error.largest:.0%}, largest in '{worst}'. {cure}, or --tol 0.01"
+    yield f"the numerical error is {error.largest:.0%}, largest in '{worst}'. {cure}, or --tol 0.01"

@@ -91,10 +91,7 @@ def solve(
     began, compiled = time.perf_counter(), program.compile_seconds
     start = program.start(inputs)
     initial = {name: float(np.sum(np.asarray(start.state.stocks[name]))) for name in model.compartments}
-    if not all(
-        np.isfinite(leaf).all()
-        for leaf in [*initial.values(), np.asarray(start.state.counts), *map(float, start.cut_off.values())]
-    ):
+    if not np.isfinite([*initial.values(), *np.asarray(start.state.counts), *start.cut_off.values()]).all():
         _fail_at_start(model, grid, inputs)
 
     steps_per_call = _WORK_PER_CALL / (count_cells(model, grid) + _STEP_OVERHEAD_IN_CELLS)
@@ -137,7 +134,7 @@ class _Recorder:
     def __init__(self, reaching: Sequence[int], frames: dict[Breakdown, Sequence[int]]) -> None:
         self._reaching = reaching
         self._frames = {key: set(indices) for key, indices in frames.items()}
-        self._rows: list[tuple[Floats, Floats, Floats]] = []
+        self._rows: list[tuple[Array, Array, Array]] = []
         self.breakdowns: dict[Breakdown, list[Floats]] = {key: [] for key in frames}
 
     def record(self, first_leg: int, observed: Observation) -> None:
@@ -162,7 +159,9 @@ def _batches(legs: Legs, size: int) -> Iterator[tuple[int, Legs]]:
     """`legs` in equal batches, the last filled up with legs that go nowhere."""
     idle = Legs(first=0, last=0.0, time=np.asarray(legs.time)[0], fresh=False, kept=False)
     count = len(np.asarray(legs.first))
-    padded = [np.append(column, [fill] * size) for column, fill in zip(legs, idle, strict=True)]
+    padded = [
+        np.append(np.asarray(column), np.full(size, fill)) for column, fill in zip(legs, idle, strict=True)
+    ]
     for first in range(0, count, size):
         yield first, Legs(*(column[first : first + size] for column in padded))
 
@@ -171,12 +170,15 @@ def _warnings(scheme: Scheme, start: Start, state: State) -> Iterator[str]:
     for name, share in start.cut_off.items():
         if float(share) > 1e-3:
             yield (
-                f"{float(share):.2%} of the entry density of '{name}' would need longer than its max to reach 1, "
-                "and is left out: raise max"
+                f"{float(share):.2%} of the entry density of '{name}' would need longer than its max "
+                "to reach 1, and is left out: raise max"
             )
     for event, (when, asked, present) in zip(scheme.events, np.asarray(state.shortfalls), strict=True):
         if not np.isnan(when):
-            yield f"event '{event.name}' at t = {when:g} asks for {asked:.6g}, but there are only {present:.6g}: all were moved"
+            yield (
+                f"event '{event.name}' at t = {when:g} asks for {asked:.6g}, "
+                f"but there are only {present:.6g}: all were moved"
+            )
 
 
 def _fail_at_start(model: Definition, grid: Grid, inputs: Inputs) -> NoReturn:

@@ -50,7 +50,7 @@ class TableOptions:
 def read_table(source: str | Path | DataFrame, options: TableOptions = TableOptions()) -> Table:
     """Read a table that has a header and at least one row. A file's format is told by its content."""
     if isinstance(source, str | os.PathLike):
-        sheet = _read_sheet(Path(source), options)
+        sheet = read_sheet(Path(source), options)
         return Table(sheet, *find_table(sheet), options)
 
     from pandas import DataFrame
@@ -61,7 +61,7 @@ def read_table(source: str | Path | DataFrame, options: TableOptions = TableOpti
     return Table(Sheet("the DataFrame", body), header, body, options)
 
 
-def _read_sheet(path: Path, options: TableOptions) -> Sheet:
+def read_sheet(path: Path, options: TableOptions) -> Sheet:
     data, name = read_bytes(path, limit=MAX_BYTES), str(path)
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, name, options.sheet)

@@ -64,6 +64,10 @@ class Expr:
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self._digest}>"
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        # Without the cached properties, some of which hold the node itself.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
     def __hash__(self) -> int:
         return hash(self._digest)
 

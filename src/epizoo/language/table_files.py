@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from epizoo.errors import InputError
 from epizoo.files.layout import find_table
-from epizoo.files.tables import Table, TableOptions, _read_sheet, read_table
+from epizoo.files.tables import Table, TableOptions, read_sheet, read_table
 from epizoo.language.diagnostics import listed, mistake
 from epizoo.language.expressions import TIME
 from epizoo.language.names import Scope, written
@@ -40,7 +40,7 @@ def read_rows(file: Scalar, name: str, by: tuple[str, ...], scope: Scope) -> lis
 
 def _with_named_corner(path: Path) -> Table:
     """The corner of a matrix is often blank, and `read_table` drops a nameless column."""
-    sheet = _read_sheet(path, TableOptions())
+    sheet = read_sheet(path, TableOptions())
     header, body = find_table(sheet)
     first = min(next(i for i, cell in enumerate(row.cells) if cell != "") for row in (header, *body))
     cells = ["(row)" if i == first else cell for i, cell in enumerate(header.cells)]

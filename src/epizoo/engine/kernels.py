@@ -1,0 +1,45 @@
+"""Hints to XLA's compiler for the CPU. They change the speed, and no result."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import jax
+from jax import Array
+from jax.experimental.xla_metadata import set_xla_metadata
+
+# XLA's newer emitters and its library calls compile more slowly, and keep a loop from becoming one kernel.
+COMPILER_OPTIONS: dict[str, Any] = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+}
+_ONE_KERNEL_BYTES = 40_000_000
+
+
+def compile_loops_whole() -> None:
+    """Have loops over small arrays compiled as one kernel, and not launched operation by operation.
+
+    XLA takes this from the environment alone, and only before its first use.
+    """
+    flags = os.environ.get("XLA_FLAGS", "")
+    if "xla_backend_extra_options" not in flags:
+        option = f"xla_cpu_small_while_loop_byte_threshold={_ONE_KERNEL_BYTES}"
+        os.environ["XLA_FLAGS"] = f"{flags} --xla_backend_extra_options={option}".strip()
+
+
+@jax.custom_jvp
+def stored(array: Array) -> Array:
+    """`array`, computed once. XLA would otherwise compute it again inside every loop that reads it."""
+    return set_xla_metadata(_copy(array), inlineable="false") if array.ndim else array
+
+
+@stored.defjvp
+def _stored_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return stored(primals[0]), tangents[0]
+
+
+@jax.jit
+def _copy(array: Array) -> Array:
+    return array * 1.0
