@@ -15,12 +15,14 @@ FLOCK = source_of("""
     axes:
       age: {kind: age, max: 4, cell: 1/4}
       load: {kind: load, max: 8, cell: 1/2, growth: c, entry: "beta_pdf(load, p, 5)"}
-    parameters: {beta: 0.01, c: 1.1, p: 2.5, kappa: 1.5, d1: 0.25, d2: 0.52, switch: 1.3, cull: 2.03, born: 0.7, zero: 0}
+    parameters: {beta: 0.01, c: 1.1, p: 2.5, kappa: 1.5, zero: 0,
+                 d1: 0.25, d2: 0.52, switch: 1.3, cull: 2.03, born: 0.7}
     compartments: {S: [age], I: [age, load]}
     flows:
       lambing: {to: S, at: born, every: 1, count: 50}
       infection: {from: S, to: I, rate: "beta * total(I) * season(d1, d2) * where(t > switch, 0.5, 1) + zero"}
-      deaths: {from: [S, I], rate: "weibull_hazard(age, kappa, 0.3) + where(age > 1, beta * sqrt(age - 0.8), 0)"}
+      deaths: {from: [S, I],
+               rate: "weibull_hazard(age, kappa, 0.3) + where(age > 1, beta * sqrt(age - 0.8), 0)"}
       cases: {from: I, at_end_of: load}
       stamping_out: {from: I, at: cull, fraction: 0.5}
     initial:

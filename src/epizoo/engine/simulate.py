@@ -120,7 +120,8 @@ def _grouped(model: Definition, values: accuracy.Values) -> Series:
 def _undefined_outputs(series: Series, times: Floats) -> Iterator[str]:
     for name, values in series.outputs.items():
         if not np.isfinite(values).all():
-            yield f"the output '{name}' is not a finite number at t = {times[np.argmin(np.isfinite(values))]:g}"
+            first = times[np.argmin(np.isfinite(values))]
+            yield f"the output '{name}' is not a finite number at t = {first:g}"
 
 
 def _advice(model: Definition, grid: Grid, error: ErrorEstimate | None) -> Iterator[str]:

@@ -91,7 +91,9 @@ def solve(
     began, compiled = time.perf_counter(), program.compile_seconds
     start = program.start(inputs)
     initial = {name: float(np.sum(np.asarray(start.state.stocks[name]))) for name in model.compartments}
-    if not np.isfinite([*initial.values(), *np.asarray(start.state.counts), *start.cut_off.values()]).all():
+    if not np.isfinite(
+        [*initial.values(), *np.asarray(start.state.counts), *map(float, start.cut_off.values())]
+    ).all():
         _fail_at_start(model, grid, inputs)
 
     steps_per_call = _WORK_PER_CALL / (count_cells(model, grid) + _STEP_OVERHEAD_IN_CELLS)
