@@ -96,7 +96,7 @@ def _ends(
     dim, fractions = ledger.layout.dim(clock), []
     for flow in flows:
         assert flow.fraction is not None
-        fraction = per_head(flow.fraction, source, ledger, reader)
+        fraction = per_head(flow.fraction, source, reader)
         if fraction.shape[dim] > 1:
             fraction = lax.dynamic_slice_in_dim(fraction, slot, 1, dim)
         fractions.append(ledger.audit.share(f"the fraction of flow '{flow.name}'", fraction, reader.cells))

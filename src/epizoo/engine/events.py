@@ -89,7 +89,7 @@ def apply_event(ledger: Ledger, event: Event, number: int) -> None:
     opening, arrivals = dict(ledger.stocks), ledger.algebra.zero
     for source in event.sources:
         if event.fraction is not None:
-            fraction = per_head(event.fraction, source, ledger, reader)
+            fraction = per_head(event.fraction, source, reader)
             share = ledger.audit.share(f"the fraction of event '{event.name}'", fraction, reader.cells)
         assert share is not None
         moved, axes = opening[source] * share, ledger.model.compartments[source].axes

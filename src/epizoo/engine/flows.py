@@ -20,7 +20,7 @@ from epizoo.engine.evaluate import Evaluator
 from epizoo.engine.field import Field
 from epizoo.engine.kernels import stored
 from epizoo.engine.ledger import Ledger
-from epizoo.language.definition import ClockEnd, Flow, Inflow, Transition
+from epizoo.language.definition import ClockEnd, Definition, Flow, Inflow, Transition
 from epizoo.language.expressions import Expr, partner
 
 _SERIES_BELOW = 0.05
@@ -78,12 +78,12 @@ def _laws(ledger: Ledger, evaluator: Evaluator) -> tuple[list[_Route], list[_Sup
 def _routes(flow: Transition, ledger: Ledger, evaluator: Evaluator) -> Iterator[_Route]:
     checked: dict[tuple[object, ...], Array] = {}
     for source in flow.sources:
-        ends = _ending_clocks(source, flow.rate, ledger)
+        ends = _ending_clocks(source, flow.rate, ledger.model)
         moves_in_place = flow.across is not None and flow.target in (None, source)
         # Sources that are alike share one array, and with it the work that follows.
         key = ledger.model.compartments[source].within, ends, moves_in_place
         if key not in checked:
-            rate = per_head(flow.rate, source, ledger, evaluator)
+            rate = per_head(flow.rate, source, evaluator)
             if flow.across and moves_in_place:
                 same = np.eye(ledger.layout.sizes[flow.across], dtype=bool)
                 rate = jnp.where(ledger.layout.place(same, [flow.across, partner(flow.across)]), 0.0, rate)
@@ -92,19 +92,20 @@ def _routes(flow: Transition, ledger: Ledger, evaluator: Evaluator) -> Iterator[
         yield _Route(flow, source, checked[key])
 
 
-def _ending_clocks(source: str, law: Expr, ledger: Ledger) -> tuple[str, ...]:
+def _ending_clocks(source: str, law: Expr, model: Definition) -> tuple[str, ...]:
     """The clocks on which `law` varies and at whose end `source` is emptied."""
-    ends = (flow for flow in ledger.model.flows.values() if isinstance(flow, ClockEnd))
+    ends = (flow for flow in model.flows.values() if isinstance(flow, ClockEnd))
     return tuple(sorted({end.axis for end in ends if source in end.sources and end.axis in law.axes}))
 
 
-def per_head(law: Expr, source: str, ledger: Ledger, evaluator: Evaluator) -> Array:
+def per_head(law: Expr, source: str, evaluator: Evaluator) -> Array:
     """A rate or a fraction for the animals of `source`; 0 in cells where none of them can be."""
-    region, space = ledger.model.compartments[source].within, ledger.model.space
+    model = evaluator.layout.model
+    region, space = model.compartments[source].within, model.space
     values = evaluator.inside(region).density(law)
     if space and space.name in law.axes and (region is not None or space.land is not None):
         values = jnp.where(evaluator.cover(region) > 0, values, 0.0)
-    for clock in _ending_clocks(source, law, ledger):
+    for clock in _ending_clocks(source, law, model):
         low, _, high = evaluator.cells.elapsed(clock)
         values = jnp.where((high > low) | jnp.isfinite(values), values, 0.0)
     return values

@@ -46,7 +46,7 @@ def as_function(
     Reverse-mode derivatives store the state at about twice the square root of the number of steps.
     """
     grid = chosen_grid(model, times)
-    scheme, inputs = Scheme(model, grid), inputs_for(model, grid)
+    scheme, inputs = Scheme(model, grid, reversible=True), inputs_for(model, grid)
     legs, reaching = plan_legs(times, model.time.start, grid.step, math.isqrt(count_steps(model, grid)) + 1)
     bound = _iterations(scheme, inputs, legs)
 

@@ -13,6 +13,7 @@ from jax.typing import ArrayLike
 from epizoo.engine.audit import Audit, Check, no_fault
 from epizoo.engine.cells import Cells, Moment, Span
 from epizoo.engine.clocks import drain_clocks
+from epizoo.engine.diffusion import diffuse, diffusion_coefficient
 from epizoo.engine.entry import entry_table
 from epizoo.engine.evaluate import Evaluator, unchanging_nodes
 from epizoo.engine.events import Schedule, apply_event, events_of, schedule
@@ -50,17 +51,24 @@ class Scheme:
     """One model's structure on one grid. Parameter values and the step come in as `Inputs`.
 
     `breakdowns` are reported beside the totals, on fixed cells. A `diagnosing` scheme records its first
-    bad value in the state.
+    bad value in the state. A `reversible` one has no loops of unknown length, as `jax.grad` demands.
     """
 
     def __init__(
-        self, model: Definition, grid: Grid, breakdowns: Iterable[Breakdown] = (), diagnosing: bool = False
+        self,
+        model: Definition,
+        grid: Grid,
+        breakdowns: Iterable[Breakdown] = (),
+        *,
+        diagnosing: bool = False,
+        reversible: bool = False,
     ) -> None:
         self.model = model
         self.layout = Layout(model, grid)
         self.events = events_of(model)
         self.breakdowns = tuple(breakdowns)
         self.diagnosing = diagnosing
+        self.reversible = reversible
         self.checks: list[Check] = []
         self._tallies_read = [node for node in walk(model.outputs.values()) if isinstance(node, Tally)]
         running = [*model.compartments.values(), *model.flows.values()]
@@ -91,6 +99,10 @@ class Scheme:
         coefficients = Coefficients(inputs, unchanging, growth, {name: e[0] for name, e in entry.items()})
 
         stocks = {name: self._initial(name, evaluator, audit) for name in model.compartments}
+        reader = evaluator.seeing({name: evaluator.algebra.of(counts) for name, counts in stocks.items()})
+        for name, compartment in model.compartments.items():
+            if compartment.diffusion is not None:  # a bad coefficient is refused before the run
+                stocks[name] += 0 * diffusion_coefficient(compartment, reader, audit)
         timed = schedule(self.events, evaluator, audit)
         counts = jnp.zeros(len(model.flows)) + jnp.where(
             jnp.isnan(timed.first + timed.every).any(), jnp.nan, 0
@@ -120,7 +132,7 @@ class Scheme:
         return schedule(self.events, self.evaluator(coefficients, moment), Audit([], None))
 
     def step(self, coefficients: Coefficients, state: State, index: Array, begin: Array, end: Array) -> State:
-        """Advance from the share `begin` of step `index` to its share `end`: drain, flows, drain."""
+        """Advance from the share `begin` of step `index` to its share `end`, by Strang's splitting."""
         step, middle = coefficients.inputs.step, (begin + end) / 2
         time = self.time_at(coefficients, index + middle)
         reach = jnp.maximum(end - begin, _SHORTEST) * step / 2
@@ -130,9 +142,12 @@ class Scheme:
         opening, closing = (
             Cells(self.layout, moment._replace(offset=at), coefficients.growth) for at in (begin, end)
         )
+        duration = (end - begin) * step
+        diffuse(ledger, duration / 2, backwards=False, reversible=self.reversible)
         drain_clocks(ledger, opening, halfway, backwards=False)
-        apply_flows(ledger, (end - begin) * step)
+        apply_flows(ledger, duration)
         drain_clocks(ledger, halfway, closing, backwards=True)
+        diffuse(ledger, duration / 2, backwards=True, reversible=self.reversible)
         return ledger.close()
 
     def fire(

@@ -56,7 +56,7 @@ def program_for(
     model: Definition, grid: Grid, breakdowns: Sequence[Breakdown] = (), diagnosing: bool = False
 ) -> Program:
     key = structure(model, grid), tuple(breakdowns), diagnosing
-    return kept(key, lambda: Program(Scheme(model, grid, breakdowns, diagnosing)))
+    return kept(key, lambda: Program(Scheme(model, grid, breakdowns, diagnosing=diagnosing)))
 
 
 @dataclass(frozen=True)

@@ -18,13 +18,13 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from epizoo.report.charts import PALETTE, Bars, Chart, Floats, HeatMap, Lines, Scale
+from epizoo.report.charts import PALETTE, SHADES, Bars, Chart, Floats, HeatMap, Lines, Scale
 from epizoo.report.tables import number
 
 _INCHES, _WIDE_INCHES = (5.0, 2.9), (10.3, 3.4)
 _FEW_POINTS = 15
 _INK, _RULE = "#3e4c59", "#c3cad2"
-_SHADES = LinearSegmentedColormap.from_list("epizoo", ["#ffffff", "#a6dba8", "#2b9fc0", "#1f4e9e", "#0b1445"])
+_SHADES = LinearSegmentedColormap.from_list("epizoo", SHADES)
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": _RULE,

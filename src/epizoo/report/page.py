@@ -9,11 +9,14 @@ from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from hashlib import sha256
+from importlib.resources import files
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from epizoo.report.charts import Chart
 from epizoo.report.diagram import Diagram
+from epizoo.report.maps import Maps
 from epizoo.report.tables import Formulas, Summary, Table
 from epizoo.version import VERSION
 
@@ -28,7 +31,7 @@ class Gallery:
         return bool(self.charts)
 
 
-Block = str | Table | Gallery | Formulas | Diagram
+Block = str | Table | Gallery | Formulas | Diagram | Maps
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,14 @@ class Page:
 
 
 def render_page(page: Page) -> str:
-    return _templates().get_template("page.html").render(page=page, version=VERSION)
+    script = files("epizoo.report").joinpath("templates", "slider.js").read_text("utf-8")
+    # The page's policy lets this one script run, and no other.
+    digest = b64encode(sha256(script.encode()).digest()).decode()
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(page=page, version=VERSION, script=script, digest=digest)
+    )
 
 
 def render_summary(summary: Summary) -> str:

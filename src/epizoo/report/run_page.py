@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from epizoo.language import Source
 from epizoo.language.definition import ClockAxis, GroupAxis
 from epizoo.language.display import describe
-from epizoo.report import run_charts
+from epizoo.report import maps, run_charts
 from epizoo.report.diagram import flow_diagram
 from epizoo.report.model import axes_table, equation_formulas, flows_table, moment, parameters_table
 from epizoo.report.page import Block, Gallery, Page, Section
@@ -54,6 +54,10 @@ def _breakdowns(solution: Solution) -> list[Section]:
                 end = moment(solution.definition.time, solution.times[-1])
                 counts = "; ".join(f"{number(count)} in {name}" for name, count in held.items())
                 blocks.append(f"Not drawn are those held at the end of this axis. At {end}: {counts}.")
+        elif detail and "y" in detail.edges and axis is solution.definition.space:
+            blocks = [maps.run_maps(solution, detail)]
+        elif detail and axis is solution.definition.space:
+            blocks = [Gallery(maps.line_charts(solution, detail))]
         sections.append(Section(f"By {axis.name}", blocks))
     return sections
 

@@ -1,0 +1,63 @@
+"""What the benchmarks share: timing, peak memory of a fresh process, and rows of a table."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import epizoo
+
+
+def best_of(function, repeats=3):
+    """The shortest time of several calls, in seconds, after one call to warm up."""
+    function()
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        function()
+        seconds.append(time.perf_counter() - began)
+    return min(seconds)
+
+
+def model_file(text):
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
+        file.write("epizoo: 1\n" + text)
+    return Path(file.name)
+
+
+def model_of(text):
+    path = model_file(text)
+    try:
+        return epizoo.load(path)
+    finally:
+        path.unlink()
+
+
+def in_fresh_process(*arguments, **environment):
+    """Run `python ARGUMENTS`. Gives what it printed, its seconds and its peak memory in MB (on Linux)."""
+    began = time.perf_counter()
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | environment
+    ) as process:
+        printed = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    return printed, time.perf_counter() - began, usage.ru_maxrss / 1e3
+
+
+def command(*arguments, **environment):
+    """Run `epizoo ARGUMENTS --json`. Gives its JSON, its seconds and its peak memory in MB."""
+    printed, seconds, memory = in_fresh_process("-m", "epizoo", *arguments, "--json", **environment)
+    return json.loads(printed), seconds, memory
+
+
+def row(*cells):
+    print(
+        "| " + " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells) + " |",
+        flush=True,
+    )

@@ -1,0 +1,187 @@
+"""Diffusion by finite volumes: du/dt = div(d grad u), with nothing crossing an edge or a barrier.
+
+A face between two cells conducts by the harmonic mean of their coefficients, which is exact where the
+coefficient jumps, times the smaller of the shares of the two cells that lie inside the region.
+
+While a cell loses little in a step, time is advanced by a few explicit sub-steps. Beyond that, by the
+exponential of each grid line, whose cost does not depend on the coefficient. Both are of second order,
+non-negative and conservative.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from epizoo.engine.audit import Audit
+from epizoo.engine.evaluate import Evaluator
+from epizoo.engine.flows import per_head
+from epizoo.engine.functions import divide
+from epizoo.engine.kernels import stored
+from epizoo.engine.layout import Layout
+from epizoo.engine.ledger import Ledger
+from epizoo.engine.line_exponential import diffuse_lines
+from epizoo.language.definition import Compartment
+
+_MOST_SUBSTEPS = 100
+# Sub-steps this much shorter than non-negativity needs also damp a chequered pattern.
+_DAMPING = 4 / 3
+
+
+class _Medium(NamedTuple):
+    """Each cell's share inside the region, and for each direction d h / dx^2 on its face to the next cell."""
+
+    cover: Array
+    faces: tuple[Array, ...]
+
+
+def diffusion_coefficient(compartment: Compartment, evaluator: Evaluator, audit: Audit) -> Array:
+    assert compartment.diffusion is not None
+    values = per_head(compartment.diffusion, compartment.name, evaluator)
+    return audit.non_negative(f"the diffusion coefficient of '{compartment.name}'", values, evaluator.cells)
+
+
+def diffuse(ledger: Ledger, duration: Array, *, backwards: bool, reversible: bool) -> None:
+    """Let every compartment with a `diffusion` spread for `duration`."""
+    moving = [each for each in ledger.model.compartments.values() if each.diffusion is not None]
+    if not moving:
+        return
+    counts = {
+        each.name: jnp.broadcast_to(ledger.stocks[each.name].dense, ledger.layout.shape(each.axes))
+        for each in moving
+    }
+
+    def spread(reader: Evaluator, duration: Array) -> dict[str, Array]:
+        media = {each.name: _medium(each, reader, ledger.audit, duration) for each in moving}
+        return _spread(counts, media, ledger.layout, backwards, reversible)
+
+    reader = ledger.reader()
+    if any(each.diffusion and each.diffusion.reads_state for each in moving):
+        halfway = {name: ledger.algebra.of(each) for name, each in spread(reader, duration / 2).items()}
+        reader = ledger.evaluator.seeing(ledger.stocks | halfway)
+    ledger.stocks |= {name: ledger.algebra.of(each) for name, each in spread(reader, duration).items()}
+
+
+def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration: Array) -> _Medium:
+    layout, space = reader.layout, reader.layout.model.space
+    assert space is not None
+    dim, cell = layout.dim(space.name), jnp.arange(layout.sizes[space.name])
+    cover, coefficient = reader.cover(compartment.within), diffusion_coefficient(compartment, reader, audit)
+    faces = []
+    for count, size, stride in zip(layout.space_cells, space.size, _strides(layout), strict=True):
+        beyond, cover_beyond = (
+            _shifted(each, -stride, dim) if each.shape[dim] > 1 else each for each in (coefficient, cover)
+        )
+        harmonic = 2 * coefficient * divide(beyond, coefficient + beyond)
+        inside = layout.place(cell // stride % count < count - 1, [space.name])
+        faces.append(harmonic * jnp.minimum(cover, cover_beyond) * inside * (duration * (count / size) ** 2))
+    return _Medium(jnp.where(cover > 0, cover, 1.0), tuple(faces))
+
+
+def _strides(layout: Layout) -> list[int]:
+    """How far apart two neighbours along x, and along y, are stored."""
+    return [math.prod(layout.space_cells[:direction]) for direction in range(len(layout.space_cells))]
+
+
+def _shifted(array: Array, by: int, dim: int, fill: float = 0.0) -> Array:
+    """`array` moved `by` places towards higher indices of `dim`, with `fill` coming in."""
+    return lax.pad(array, fill, [(by, -by, 0) if d == dim else (0, 0, 0) for d in range(array.ndim)])
+
+
+def _spread(
+    counts: Mapping[str, Array],
+    media: Mapping[str, _Medium],
+    layout: Layout,
+    backwards: bool,
+    reversible: bool,
+) -> dict[str, Array]:
+    assert layout.model.space is not None
+    dim, strides = layout.dim(layout.model.space.name), _strides(layout)
+    losses = {
+        name: sum(face + _shifted(face, stride, dim) for face, stride in zip(faces, strides, strict=True))
+        / cover
+        for name, (cover, faces) in media.items()
+    }
+    substeps = {name: jnp.maximum(_DAMPING * loss.max(), 1.0) for name, loss in losses.items()}
+
+    def explicit() -> dict[str, Array]:
+        return {
+            name: _substepped(
+                counts[name], media[name], losses[name], substeps[name], strides, dim, reversible
+            )
+            for name in counts
+        }
+
+    stiff = jnp.stack(list(substeps.values())).max() > _MOST_SUBSTEPS
+    return lax.cond(stiff, partial(_by_lines, counts, media, layout, backwards), explicit)
+
+
+def _substepped(
+    counts: Array,
+    medium: _Medium,
+    loss: Array,
+    substeps: Array,
+    strides: list[int],
+    dim: int,
+    reversible: bool,
+) -> Array:
+    """A mixture of 0, m and m + 1 Euler steps, each 1 / `substeps` of the duration, with m = ceil(substeps).
+
+    The weights are positive, match the exponential to second order, and are continuous in `substeps`.
+    """
+    stay = stored(1 - loss / substeps)
+    arrivals = [
+        (by, stored(face / _shifted_cover(medium.cover, by, dim) / substeps))
+        for forward, stride in zip(medium.faces, strides, strict=True)
+        for by, face in ((stride, _shifted(forward, stride, dim)), (-stride, forward))
+    ]
+
+    def euler(counts: Array) -> Array:
+        return sum((share * _shifted(counts, by, dim) for by, share in arrivals), stay * counts)
+
+    whole = jnp.ceil(lax.stop_gradient(substeps))
+    one_more = whole * (substeps - whole + 1) / (2 * whole - substeps)
+    moving = substeps / (whole + one_more)
+    moved = (1 - one_more) * counts + one_more * euler(counts)
+    if reversible:
+        moved = lax.fori_loop(
+            1, _MOST_SUBSTEPS, lambda i, u: lax.cond(i < whole, euler, jnp.asarray, u), moved
+        )
+    else:
+        moved = lax.fori_loop(1, jnp.nan_to_num(whole).astype(int), lambda _, moved: euler(moved), moved)
+    return (1 - moving) * counts + moving * euler(moved)
+
+
+def _shifted_cover(cover: Array, by: int, dim: int) -> Array:
+    return _shifted(cover, by, dim, fill=1.0) if cover.shape[dim] > 1 else cover
+
+
+def _by_lines(
+    counts: Mapping[str, Array], media: Mapping[str, _Medium], layout: Layout, backwards: bool
+) -> dict[str, Array]:
+    """One direction after the other, for all compartments side by side so that it is compiled once."""
+    assert layout.model.space is not None
+    dim, extent = layout.dim(layout.model.space.name), layout.space_cells[::-1]
+
+    def side_by_side(arrays: Mapping[str, Array]) -> Array:
+        whole = (jnp.broadcast_to(arrays[name], counts[name].shape) for name in counts)
+        return jnp.concatenate([jnp.moveaxis(each, dim, 0).reshape(*extent, -1) for each in whole], axis=-1)
+
+    packed, cover = side_by_side(counts), side_by_side({name: each.cover for name, each in media.items()})
+    for direction in range(len(extent))[:: -1 if backwards else 1]:
+        faces = side_by_side({name: each.faces[direction] for name, each in media.items()})
+        along = len(extent) - 1 - direction
+        packed = jnp.moveaxis(
+            diffuse_lines(*(jnp.moveaxis(a, along, 0) for a in (packed, cover, faces))), 0, along
+        )
+    edges = np.cumsum([each.size // each.shape[dim] for each in counts.values()])[:-1]
+    return {
+        name: jnp.moveaxis(part.reshape(jnp.moveaxis(counts[name], dim, 0).shape), 0, dim)
+        for name, part in zip(counts, jnp.split(packed, edges, axis=-1), strict=True)
+    }
