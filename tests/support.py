@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+import epizoo
 from epizoo import engine, language
 
 REFERENCE = json.loads((Path(__file__).parent / "reference.json").read_text())
@@ -43,3 +44,7 @@ def reference_errors(solution, years):
             exact = np.array([values[group][name] for values in years.values()])
             errors[name] = np.abs(found[name] - exact).max() / np.abs(exact).max()
     return errors
+
+
+def model_of(text):
+    return epizoo.Model(source_of(text))

@@ -3,12 +3,14 @@
 Start from `epizoo.load`, which reads a model file, and call `run` on what it returns.
 """
 
+from epizoo.api.analysis import AnalysisResult, analyze
 from epizoo.api.model import Model, load
 from epizoo.api.result import Result
 from epizoo.errors import ComputationError, EpizooError, EpizooWarning, InputError
 from epizoo.version import VERSION as __version__
 
 __all__ = [
+    "AnalysisResult",
     "ComputationError",
     "EpizooError",
     "EpizooWarning",
@@ -16,5 +18,6 @@ __all__ = [
     "Model",
     "Result",
     "__version__",
+    "analyze",
     "load",
 ]

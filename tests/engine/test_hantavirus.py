@@ -41,7 +41,7 @@ def test_the_bounds_of_the_paper(run):
 
 
 def test_susceptible_and_infected_voles_together_follow_the_model_without_disease(run):
-    """Remark 3.1. It holds up to the scheme's error in time, since infection uses up one of two moves a step."""
+    """Remark 3.1. It holds up to the error in time: infection uses up one of a step's two moves."""
     healthy = source_of("""
         extends: hantavirus
         parameters: {sigma_ma: 0, sigma_pm: 0, gamma: 0}

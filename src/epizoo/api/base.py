@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import json
 import math
 import os
 from abc import ABC, abstractmethod
@@ -12,7 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epizoo.api.prepare import protect_model_file
 from epizoo.files.output import staged_folder
+from epizoo.language import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,10 +25,18 @@ if TYPE_CHECKING:
     from epizoo.report.tables import Summary
 
 REPORT = "report.html"
+FORMAT_VERSION = 1
 
 
 class BaseResult(ABC):
     """A subclass says what its data, summary, charts, page and files are; the rest is done here."""
+
+    _source: Source
+
+    @property
+    @abstractmethod
+    def warnings(self) -> tuple[str, ...]:
+        """All that deserves a look, about the model and about this result."""
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with `--json`: plain Python, with None for a number that is not finite."""
@@ -42,6 +53,7 @@ class BaseResult(ABC):
         from epizoo.report.page import render_page
 
         target = Path(folder)
+        protect_model_file(self._source, target)
         with staged_folder(target) as stage:
             self._write(stage)
             (stage / REPORT).write_text(render_page(self._page()), encoding="utf-8", errors="replace")
@@ -51,6 +63,15 @@ class BaseResult(ABC):
         from epizoo.report.page import render_summary
 
         return render_summary(self._summary())
+
+    def _write_json(self, path: Path) -> None:
+        path.write_text(
+            json.dumps({"format_version": FORMAT_VERSION} | self.to_dict(), indent=1), encoding="utf-8"
+        )
+
+    def _write_model(self, folder: Path) -> None:
+        for name, content in self._source.bundle().items():
+            (folder / name).write_bytes(content)
 
     @abstractmethod
     def _data(self) -> Mapping[str, Any]: ...

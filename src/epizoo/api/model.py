@@ -10,6 +10,7 @@ from epizoo import language
 from epizoo.api.prepare import Time, check_tolerance, checked_grid, load_source, read_times, warn
 from epizoo.api.progress import progress_bar
 from epizoo.api.result import Result
+from epizoo.errors import InputError
 from epizoo.grid import plan_grid
 from epizoo.report.model import model_summary, parameter_values
 
@@ -106,6 +107,18 @@ class Model:
         from epizoo.report.page import render_summary
 
         return render_summary(model_summary(self._source, plan_grid(self._source.definition)))
+
+
+ModelLike = Model | str | os.PathLike[str]
+
+
+def source_of(model: ModelLike) -> language.Source:
+    """A loaded model's source, or that of the file or bundled model of this name."""
+    if not isinstance(model, Model | str | os.PathLike):
+        raise InputError(
+            f"expected a model from epizoo.load, or its name or path, not a {type(model).__name__}"
+        )
+    return (model if isinstance(model, Model) else load(model))._source
 
 
 def simulate(

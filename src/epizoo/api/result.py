@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,6 @@ from numpy.typing import NDArray
 
 from epizoo.api.base import BaseResult
 from epizoo.api.names import Names
-from epizoo.api.prepare import protect_model_file
 from epizoo.files.output import write_csv
 from epizoo.grid import count_cells, count_steps
 from epizoo.language import Source
@@ -81,11 +79,6 @@ class Result(BaseResult):
         """All that deserves a look, about the model and about this run of it."""
         return tuple(dict.fromkeys([*self._source.warnings, *self._solution.warnings]))
 
-    def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write `series.csv`, `result.nc`, `model.yaml` and `report.html`: all, or on failure none."""
-        protect_model_file(self._source, Path(folder))
-        return super().save(folder)
-
     def __repr__(self) -> str:
         summary = self._summary()
         facts = "; ".join(f"{label.lower()} {value}" for label, value in summary.facts)
@@ -141,5 +134,4 @@ class Result(BaseResult):
         columns |= self._solution.series.merged()
         write_csv(folder / "series.csv", list(columns), zip(*columns.values(), strict=True))
         self.dataset.to_netcdf(folder / "result.nc", engine="h5netcdf")
-        for name, content in self._source.bundle().items():
-            (folder / name).write_bytes(content)
+        self._write_model(folder)

@@ -38,6 +38,10 @@ Every = Annotated[
 Tolerance = Annotated[
     float | None, Option("--tol", metavar="ERROR", help="Refine until the relative error is below this.")
 ]
+Period = Annotated[
+    str | None,
+    Option("--period", metavar="T", help="The time after which the model repeats. A year by default."),
+]
 NoError = Annotated[bool, Option("--no-error", help="Skip the error estimate.")]
 Out = Annotated[
     Path | None,

@@ -1,7 +1,6 @@
 """`epizoo run`."""
 
 from epizoo.api.model import simulate
-from epizoo.api.prepare import protect_model_file, warn
 from epizoo.cli import options
 from epizoo.cli.deliver import Delivery
 
@@ -22,9 +21,7 @@ def run(
 ) -> None:
     """Simulate a model, and write its results and a report."""
     source = options.open_model(model, settings, scenario, stop, step, cells)
-    if out:
-        protect_model_file(source, out)
-    delivery = Delivery(source.definition.name, out, as_json=as_json)
+    delivery = Delivery(source, out, as_json=as_json)
     result = simulate(
         source,
         times=options.read_list("--times", times),
@@ -34,5 +31,4 @@ def run(
         progress=True,
         detail=delivery.writes_files,
     )
-    warn(result.warnings, said=source.warnings)
     delivery.deliver(result)

@@ -50,11 +50,11 @@ def _drain(ledger: Ledger, clock: str, before: Cells, after: Cells, position: Ma
         passed = ledger.algebra.total(stock.take(dim, slots[rank]) * share for rank, share in passing.items())
         ends = list(_ends(ledger, reader, name, clock, slots[ring.draining[-1]]))
         if not ends:
-            ledger.stocks[name] = stock * kept + passed * in_pool
+            ledger.update({name: stock * kept + passed * in_pool})
             continue
         if ring.holds:
             passed += stock.take(dim, ring.slots)
-        ledger.stocks[name] = stock * kept_if_ending
+        ledger.update({name: stock * kept_if_ending})
         for flow, fraction in ends:
             moved = passed if fraction is None else passed * fraction
             ledger.count_at_end(flow, moved, compartment.axes, clock)
@@ -66,7 +66,7 @@ def _drain(ledger: Ledger, clock: str, before: Cells, after: Cells, position: Ma
                 )
                 arrivals.append((flow.target, moved))
     for target, moved in arrivals:
-        ledger.stocks[target] += moved
+        ledger.add(target, moved)
 
 
 def _passing(ring: Ring, rank: int, before: Array, after: Array) -> Array:

@@ -49,7 +49,9 @@ def diffusion_coefficient(compartment: Compartment, evaluator: Evaluator, audit:
 
 def diffuse(ledger: Ledger, duration: Array, *, backwards: bool, reversible: bool) -> None:
     """Let every compartment with a `diffusion` spread for `duration`."""
-    moving = [each for each in ledger.model.compartments.values() if each.diffusion is not None]
+    moving = [
+        each for each in ledger.model.compartments.values() if each.diffusion and each.name not in ledger.held
+    ]
     if not moving:
         return
     counts = {
@@ -65,7 +67,7 @@ def diffuse(ledger: Ledger, duration: Array, *, backwards: bool, reversible: boo
     if any(each.diffusion and each.diffusion.reads_state for each in moving):
         halfway = {name: ledger.algebra.of(each) for name, each in spread(reader, duration / 2).items()}
         reader = ledger.evaluator.seeing(ledger.stocks | halfway)
-    ledger.stocks |= {name: ledger.algebra.of(each) for name, each in spread(reader, duration).items()}
+    ledger.update({name: ledger.algebra.of(each) for name, each in spread(reader, duration).items()})
 
 
 def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration: Array) -> _Medium:

@@ -93,12 +93,12 @@ def apply_event(ledger: Ledger, event: Event, number: int) -> None:
             share = ledger.audit.share(f"the fraction of event '{event.name}'", fraction, reader.cells)
         assert share is not None
         moved, axes = opening[source] * share, ledger.model.compartments[source].axes
-        ledger.stocks[source] = opening[source] * (1 - share)
+        ledger.update({source: opening[source] * (1 - share)})
         ledger.count(event, moved, axes)
         if event.target is not None:
             arrivals += ledger.arriving(event, moved, axes, event.target, pulse=True)
     if event.target is not None:
-        ledger.stocks[event.target] += arrivals
+        ledger.add(event.target, arrivals)
 
 
 def _share_drawn(ledger: Ledger, event: Event, number: int, count: Array) -> Array:
@@ -129,4 +129,4 @@ def _arrive(ledger: Ledger, event: Event, count: Array) -> None:
         axes, counts = (), count
     arrived = ledger.algebra.of(counts)
     ledger.count(event, arrived, axes)
-    ledger.stocks[target.name] += ledger.arriving(event, arrived, axes, target.name, pulse=True)
+    ledger.add(target.name, ledger.arriving(event, arrived, axes, target.name, pulse=True))

@@ -60,7 +60,8 @@ def apply_flows(ledger: Ledger, duration: Array) -> None:
     if any(law.reads_state for law in laws):
         halfway, _ = _exchange(ledger, routes, supplies, duration / 2)
         routes, supplies = _laws(ledger, ledger.evaluator.seeing(halfway))
-    ledger.stocks, exposure = _exchange(ledger, routes, supplies, duration)
+    stocks, exposure = _exchange(ledger, routes, supplies, duration)
+    ledger.update(stocks)
     for route in routes:
         ledger.count(route.flow, exposure[route.source] * route.rate, _axes_of(route, ledger))
     for supply in supplies:
@@ -146,12 +147,14 @@ def _exchange(
     for flow, axes, amount in supplies:
         assert flow.target is not None
         first[flow.target] += ledger.arriving(flow, amount * duration, axes, flow.target)
-    first = {n: f.settled() for n, f in first.items()}
+    first = {name: ledger.algebra.zero if name in ledger.held else f.settled() for name, f in first.items()}
     newly_at_risk = {name: first[name] * (each.psi * duration) for name, each in survival.items()}
     newly_at_risk = {n: f.settled() for n, f in newly_at_risk.items()}
     second = _moved(ledger, routes, newly_at_risk)
 
     def after(name: str) -> Field:
+        if name in ledger.held:
+            return stocks[name]
         if name not in survival:
             return stocks[name] + first[name] + second[name]
         return stocks[name] * survival[name].stay + first[name] * survival[name].phi + second[name]
@@ -167,7 +170,7 @@ def _total_hazards(ledger: Ledger, routes: list[_Route]) -> dict[str, Array]:
         if flow.across:
             rate = ledger.algebra.of(rate).sum(ledger.dims([partner(flow.across)])).dense
         hazards[source] = hazards[source] + rate if source in hazards else rate
-    return hazards
+    return {name: 0 * hazard if name in ledger.held else hazard for name, hazard in hazards.items()}
 
 
 def _survival(x: Array) -> _Survival:

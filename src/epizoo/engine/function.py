@@ -19,10 +19,9 @@ from epizoo.engine.simulate import chosen_grid
 from epizoo.engine.solution import Floats
 from epizoo.errors import InputError
 from epizoo.grid import count_steps
-from epizoo.language.definition import Definition
+from epizoo.language.definition import Definition, Entry
 
-# A key such as "beta" or "sigma[ARQ/ARQ]", as the parameter's name and flat indices into its values.
-Entries = Callable[[str], tuple[str, tuple[int, ...]]]
+Entries = Callable[[str], Entry]
 Results = dict[str, dict[str, Array]]
 
 

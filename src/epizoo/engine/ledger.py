@@ -15,7 +15,7 @@ from epizoo.engine.evaluate import Evaluator
 from epizoo.engine.field import Field
 from epizoo.engine.inputs import Coefficients
 from epizoo.engine.kernels import stored
-from epizoo.language.definition import Flow
+from epizoo.language.definition import ClockEnd, Event, Flow
 
 # A compartment or a flow, and the axes by which its count is broken down.
 Breakdown = tuple[str, tuple[str, ...]]
@@ -37,14 +37,20 @@ class Ledger:
     """A state while it is being changed. `evaluator` reads expressions at the step's own moment."""
 
     def __init__(
-        self, state: State, evaluator: Evaluator, coefficients: Coefficients, checks: list[Check]
+        self,
+        state: State,
+        evaluator: Evaluator,
+        coefficients: Coefficients,
+        checks: list[Check],
+        held: Mapping[str, Array],
     ) -> None:
         self.model = evaluator.layout.model
         self.layout = evaluator.layout
         self.algebra = evaluator.algebra
         self.evaluator = evaluator
         self.audit = Audit(checks, state.fault)
-        self.stocks = {name: self.algebra.of(counts) for name, counts in state.stocks.items()}
+        self.held = {name: self.algebra.of(counts) for name, counts in held.items()}
+        self.stocks = {name: self.algebra.of(counts) for name, counts in state.stocks.items()} | self.held
         self.shortfalls = state.shortfalls
         self._opening = state
         self._entry_tables = coefficients.entry
@@ -55,6 +61,12 @@ class Ledger:
     def reader(self) -> Evaluator:
         """An evaluator that sees the stocks as they now are."""
         return self.evaluator.seeing(dict(self.stocks))
+
+    def update(self, stocks: Mapping[str, Field]) -> None:
+        self.stocks = {**self.stocks, **stocks, **self.held}
+
+    def add(self, name: str, arrivals: Field) -> None:
+        self.update({name: self.stocks[name] + arrivals})
 
     def dims(self, axes: Sequence[str]) -> list[int]:
         return [self.layout.dim(axis) for axis in axes]
@@ -95,6 +107,8 @@ class Ledger:
         wanted = self.model.compartments[target].axes
         moved = moved.sum(self.dims([axis for axis in axes if axis not in wanted]))
         moved = self._kept_inside(flow, moved, [axis for axis in wanted if axis in axes], target)
+        if flow.infects and isinstance(flow, ClockEnd | Event):  # they have no rate to scale
+            moved = moved * self.evaluator.algebra.of(jnp.asarray(self.evaluator.inputs.infection_scale))
         for axis in wanted:
             if axis not in axes:
                 moved = moved * self._entering(axis, (at or {}).get(axis, self.evaluator.cells), pulse)

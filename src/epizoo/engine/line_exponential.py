@@ -14,12 +14,12 @@ from jax import Array, lax
 _POINTS = 24
 
 
-def _contour() -> tuple[np.ndarray, np.ndarray]:
+def _contour() -> tuple[Array, Array]:
     angle = np.pi * np.arange(1, _POINTS, 2) / _POINTS
     cotangent = 1 / np.tan(0.6407 * angle)
     points = _POINTS * (-0.6122 + 0.5017 * angle * cotangent + 0.2645j * angle)
     tangents = 0.5017 * (cotangent - 0.6407 * angle * (1 + cotangent**2)) + 0.2645j
-    return points, -2j * np.exp(points) * tangents
+    return jnp.asarray(points), jnp.asarray(-2j * np.exp(points) * tangents)
 
 
 def diffuse_lines(counts: Array, cover: Array, faces: Array) -> Array:

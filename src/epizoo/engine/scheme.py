@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -52,6 +52,7 @@ class Scheme:
 
     `breakdowns` are reported beside the totals, on fixed cells. A `diagnosing` scheme records its first
     bad value in the state. A `reversible` one has no loops of unknown length, as `jax.grad` demands.
+    Compartments that are `held` keep their initial density, whatever flows in or out.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class Scheme:
         *,
         diagnosing: bool = False,
         reversible: bool = False,
+        held: Collection[str] = (),
     ) -> None:
         self.model = model
         self.layout = Layout(model, grid)
@@ -69,6 +71,7 @@ class Scheme:
         self.breakdowns = tuple(breakdowns)
         self.diagnosing = diagnosing
         self.reversible = reversible
+        self.held = held
         self.checks: list[Check] = []
         self._tallies_read = [node for node in walk(model.outputs.values()) if isinstance(node, Tally)]
         running = [*model.compartments.values(), *model.flows.values()]
@@ -214,4 +217,14 @@ class Scheme:
         return Moment(index.astype(int), position - index, Span.at(time))
 
     def _ledger(self, coefficients: Coefficients, state: State, moment: Moment) -> Ledger:
-        return Ledger(state, self.evaluator(coefficients, moment), coefficients, self.checks)
+        at_start = self.evaluator(
+            coefficients, moment._replace(time=Span.at(self.time_at(coefficients, 0.0)))
+        )
+        # Cohorts grow older, so a fixed density on a clock has to be laid out again on them.
+        held = {
+            name: self._initial(name, at_start, Audit([], None))
+            if set(self.model.compartments[name].axes) & set(self.layout.rings)
+            else state.stocks[name]
+            for name in self.held
+        }
+        return Ledger(state, self.evaluator(coefficients, moment), coefficients, self.checks, held)

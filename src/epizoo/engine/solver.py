@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -53,10 +53,14 @@ class Program:
 
 
 def program_for(
-    model: Definition, grid: Grid, breakdowns: Sequence[Breakdown] = (), diagnosing: bool = False
+    model: Definition,
+    grid: Grid,
+    breakdowns: Sequence[Breakdown] = (),
+    diagnosing: bool = False,
+    held: Sequence[str] = (),
 ) -> Program:
-    key = structure(model, grid), tuple(breakdowns), diagnosing
-    return kept(key, lambda: Program(Scheme(model, grid, breakdowns, diagnosing=diagnosing)))
+    key = structure(model, grid), tuple(breakdowns), diagnosing, tuple(held)
+    return kept(key, lambda: Program(Scheme(model, grid, breakdowns, diagnosing=diagnosing, held=held)))
 
 
 @dataclass(frozen=True)
@@ -84,22 +88,24 @@ def solve(
     times: Floats,
     frames: dict[Breakdown, Sequence[int]] | None = None,
     progress: Callable[[float], None] | None = None,
+    stocks: Mapping[str, Floats] | None = None,
 ) -> Trajectory:
-    """Solve up to the last of `times`. `frames` says at which of them each breakdown is wanted."""
+    """Solve up to the last of `times`. `frames` says at which of them each breakdown is wanted.
+
+    `stocks` replaces the initial state, in the engine's own layout, just after any event at the start.
+    """
     detailed, frames = frames is not None, frames or {}
     program, inputs = program_for(model, grid, list(frames)), inputs_for(model, grid)
     began, compiled = time.perf_counter(), program.compile_seconds
-    start = program.start(inputs)
+    start = checked_start(program, model, grid, inputs)
+    if stocks is not None:
+        start = start._replace(state=start.state._replace(stocks=jax.tree.map(np.asarray, dict(stocks))))
     initial = {name: float(np.sum(np.asarray(start.state.stocks[name]))) for name in model.compartments}
-    if not np.isfinite(
-        [*initial.values(), *np.asarray(start.state.counts), *map(float, start.cut_off.values())]
-    ).all():
-        _fail_at_start(model, grid, inputs)
 
     steps_per_call = _WORK_PER_CALL / (count_cells(model, grid) + _STEP_OVERHEAD_IN_CELLS)
     batch = _LEGS_PER_CALL if steps_per_call >= 16 * _LEGS_PER_CALL else 1
     legs, reaching = plan_legs(times, model.time.start, grid.step, max(1, int(steps_per_call / batch)))
-    np.asarray(legs.kept)[-1] = True
+    np.asarray(legs.kept)[-1], np.asarray(legs.fresh)[0] = True, stocks is None
     recorder = _Recorder(reaching, frames)
     state = start.state
     for first, some in _batches(legs, batch):
@@ -183,7 +189,11 @@ def _warnings(scheme: Scheme, start: Start, state: State) -> Iterator[str]:
             )
 
 
-def _fail_at_start(model: Definition, grid: Grid, inputs: Inputs) -> NoReturn:
+def checked_start(program: Program, model: Definition, grid: Grid, inputs: Inputs) -> Start:
+    start = program.start(inputs)
+    parts = jax.tree.leaves((start.state.stocks, start.state.counts, start.cut_off))
+    if all(np.isfinite(part).all() for part in parts):
+        return start
     program = program_for(model, grid, diagnosing=True)
     fault = np.asarray(program.start(inputs).state.fault)
     cause = explain(fault, program.scheme.checks, program.scheme.layout)

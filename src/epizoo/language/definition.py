@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from epizoo.files.rasters import Raster
 
 Unit = Literal["year", "month", "week", "day"]
+# A parameter, and some flat indices into its values: what a key such as `sigma[ARQ/ARQ]` stands for.
+Entry = tuple[str, tuple[int, ...]]
 DAYS_IN: Mapping[str, float] = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 
 
@@ -182,6 +184,18 @@ class Definition:
         """The axes by which a flow is counted: those that all its sources have, or else its target's."""
         ends = flow.sources or (str(flow.target),)
         return tuple(axis for axis in self.axes if all(axis in self.compartments[end].axes for end in ends))
+
+    def with_values(self, values: Mapping[str, NDArray[np.float64]]) -> Definition:
+        """The model with other values for some parameters. They are not checked."""
+        changed = {name: replace(self.parameters[name], values=each) for name, each in values.items()}
+        return replace(self, parameters={**self.parameters, **changed})
+
+    def with_entries(self, changes: Iterable[tuple[Entry, float]]) -> Definition:
+        """As `with_values`, for single entries of tables."""
+        values: dict[str, NDArray[np.float64]] = {}
+        for (name, indices), value in changes:
+            values.setdefault(name, np.array(self.parameters[name].values)).flat[list(indices)] = value
+        return self.with_values(values)
 
     def growth_axes(self, name: str) -> tuple[str, ...]:
         """The groups by which the growth of a load varies; none for any other axis."""

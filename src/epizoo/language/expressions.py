@@ -8,7 +8,7 @@ constant time however often a `let` is reused.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Literal
@@ -282,6 +282,23 @@ class Gametes(Expr):
     @cached_property
     def axes(self) -> frozenset[str]:
         return self.operand.axes - {self.axis} | {alleles_of(self.axis)}
+
+
+def rewritten(root: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """`root` with `change` applied to every node, the leaves first."""
+    done: dict[Expr, Expr] = {}
+
+    def visit(value: object) -> object:
+        if isinstance(value, tuple):
+            return tuple(map(visit, value))
+        if not isinstance(value, Expr):
+            return value
+        if value not in done:
+            done[value] = change(type(value)(*(visit(getattr(value, field.name)) for field in fields(value))))
+        return done[value]
+
+    visit(root)
+    return done[root]
 
 
 def walk(roots: Iterable[Expr]) -> Iterator[Expr]:

@@ -20,11 +20,12 @@ class Infection:
     infectious: tuple[str, ...]
 
 
-def infection_of(model: Definition) -> Infection:
+def infection_of(model: Definition, *, by_value: bool = True) -> Infection:
+    """With `by_value`, a route whose parameter is now 0 does not count as feeding back."""
     flows = [flow for flow in model.flows.values() if not (isinstance(flow, Event) and flow.every is None)]
     infected = {flow.target for flow in flows if flow.infects and flow.target}
     diseased = _diseased(model, flows, infected)
-    near_zero = _NearZero(model, diseased)
+    near_zero = _NearZero(model, diseased, by_value=by_value)
     infectious = {name for flow in flows if flow.infects for name in near_zero.drivers(flow)}
     for _ in diseased:
         infectious |= {

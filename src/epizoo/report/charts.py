@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,7 +29,11 @@ class Scale:
 
 @dataclass(frozen=True)
 class Lines:
-    """Curves over `x`. With `steps`, `x` holds edges and each value holds between two of them."""
+    """Curves over `x`. With `steps`, `x` holds edges and each value holds between two of them.
+
+    Those named in `dashed` are drawn so, and those in `dots` as points. `band` shades from its first values
+    to its second, and `marks` are labelled positions on `x`.
+    """
 
     title: str
     x: Scale
@@ -37,6 +41,10 @@ class Lines:
     curves: Mapping[str, Floats]
     steps: bool = False
     colours: Mapping[str, str] = field(default_factory=dict)
+    dashed: Collection[str] = ()
+    dots: Collection[str] = ()
+    band: tuple[Floats, Floats] | None = None
+    marks: Sequence[tuple[str, float]] = ()
 
     @property
     def legend(self) -> dict[str, str]:
@@ -48,11 +56,12 @@ class Lines:
 
 @dataclass(frozen=True)
 class Bars:
-    """One value for each level."""
+    """One value for each level, of either sign, and perhaps an interval about it."""
 
     title: str
     x_label: str
     values: Mapping[str, float]
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -66,7 +75,18 @@ class HeatMap:
     label: str
 
 
-Chart = Lines | Bars | HeatMap
+@dataclass(frozen=True)
+class Tiles:
+    """`values[i, j]` at the points `x[i]` and `y[j]`. With a `legend`, each is the number of one of its entries."""
+
+    title: str
+    x: Scale
+    y: Scale
+    values: Floats
+    legend: Mapping[str, str] = field(default_factory=dict)
+
+
+Chart = Lines | Bars | HeatMap | Tiles
 
 
 def colours_for(names: Sequence[str]) -> dict[str, str]:

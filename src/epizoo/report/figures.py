@@ -13,12 +13,12 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, PowerNorm
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, PowerNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from epizoo.report.charts import PALETTE, SHADES, Bars, Chart, Floats, HeatMap, Lines, Scale
+from epizoo.report.charts import PALETTE, SHADES, Bars, Chart, Floats, HeatMap, Lines, Scale, Tiles
 from epizoo.report.tables import number
 
 _INCHES, _WIDE_INCHES = (5.0, 2.9), (10.3, 3.4)
@@ -60,7 +60,7 @@ def as_svg(chart: Chart, *, wide: bool = False) -> str:
     width, height = _WIDE_INCHES if wide else _INCHES
     # Fixed margins, in inches, line the charts up and need no layout engine, which is slow.
     left = 1.25 if isinstance(chart, Bars) else 0.75
-    right = 0.65 if isinstance(chart, HeatMap) else 0.2
+    right = 0.65 if isinstance(chart, HeatMap | Tiles) else 0.2
     with _style():
         figure = Figure(figsize=(width, height))
         figure.subplots_adjust(left / width, 0.5 / height, 1 - right / width, 1 - 0.18 / height)
@@ -84,7 +84,9 @@ def as_figure(charts: Sequence[Chart]) -> Figure:
             axes.set_title(chart.title)
             if isinstance(chart, Lines):
                 # Labels are set afterwards, or Matplotlib would hide those that start with an underscore.
-                legend = axes.legend(axes.get_lines(), ["-"] * len(chart.curves), fontsize="small")
+                legend = axes.legend(
+                    axes.get_lines()[: len(chart.curves)], ["-"] * len(chart.curves), fontsize="small"
+                )
                 for text, name in zip(legend.get_texts(), chart.curves, strict=True):
                     text.set_text(name)
     return figure
@@ -105,6 +107,8 @@ def _draw(chart: Chart, axes: Axes) -> None:
             _draw_bars(chart, axes)
         case HeatMap():
             _draw_heat_map(chart, axes)
+        case Tiles():
+            _draw_tiles(chart, axes)
 
 
 def _draw_lines(chart: Lines, axes: Axes) -> None:
@@ -115,9 +119,22 @@ def _draw_lines(chart: Lines, axes: Axes) -> None:
             heights = np.append(values, values[-1:])
             axes.plot(x, heights, color=colour, linewidth=1.1, drawstyle="steps-post")
             axes.fill_between(x, heights, step="post", color=colour, alpha=0.22, linewidth=0)
+        elif name in chart.dots:
+            axes.plot(x, values, "o", color=colour, markersize=3.5, clip_on=False)
         else:
-            marker = "o" if len(x) < _FEW_POINTS else ""
-            axes.plot(x, values, color=colour, linewidth=1.7, marker=marker, markersize=4, clip_on=False)
+            marker = "o" if len(x) < _FEW_POINTS and not chart.dots else ""
+            style = "--" if name in chart.dashed else "-"
+            axes.plot(
+                x, values, style, color=colour, linewidth=1.7, marker=marker, markersize=4, clip_on=False
+            )
+    if chart.band:
+        axes.fill_between(x, *chart.band, color=PALETTE[0], alpha=0.16, linewidth=0)
+    for label, position in chart.marks:
+        axes.axvline(position, color=_INK, linewidth=0.8, linestyle=":")
+        axes.annotate(
+            label, (position, 1), (2, -2), xycoords=("data", "axes fraction"), textcoords="offset points",
+            rotation=90, va="top", fontsize="small",
+        )  # fmt: skip
     if not any((values < 0).any() for values in chart.curves.values()):
         axes.update_datalim([(x[0], 0)])
         axes.autoscale_view()
@@ -130,9 +147,14 @@ def _draw_lines(chart: Lines, axes: Axes) -> None:
 def _draw_bars(chart: Bars, axes: Axes) -> None:
     places, values = range(len(chart.values)), list(chart.values.values())
     bars = axes.barh(places, values, color=PALETTE[0], height=0.68)
-    axes.bar_label(bars, [number(value, 3) for value in values], padding=3, fontsize="small")
+    ends = [end for interval in chart.intervals.values() for end in interval if math.isfinite(end)]
+    if ends:
+        axes.hlines(places, *zip(*chart.intervals.values(), strict=True), color="black", linewidth=1.2)
+    else:
+        axes.bar_label(bars, [number(value, 3) for value in values], padding=3, fontsize="small")
     axes.set_yticks(places, [textwrap.fill(name, 14, max_lines=2, placeholder="…") for name in chart.values])
-    axes.set_xlim(0, 1.18 * max(values) or 1)
+    low, high = min(0, *values, *ends), max(0, *values, *ends)
+    axes.set_xlim(low - 0.2 * (high - low) * (low < 0), high + 0.2 * (high - low) or 1)
     axes.set_xlabel(chart.x_label)
     axes.invert_yaxis()
 
@@ -147,6 +169,19 @@ def _draw_heat_map(chart: HeatMap, axes: Axes) -> None:
     bar = axes.figure.colorbar(image, ax=axes, fraction=0.04, pad=0.02, ticks=MaxNLocator(4))
     bar.set_label(chart.label)
     bar.ax.spines[:].set_visible(False)
+
+
+def _draw_tiles(chart: Tiles, axes: Axes) -> None:
+    x, values = _place(chart.x, axes), np.ma.masked_invalid(chart.values.T)
+    if chart.legend:
+        shades = ListedColormap(list(chart.legend.values()))
+        axes.pcolormesh(
+            x, chart.y.values, values, cmap=shades, vmin=-0.5, vmax=shades.N - 0.5, rasterized=True
+        )
+    else:
+        image = axes.pcolormesh(x, chart.y.values, values, cmap="viridis", rasterized=True)
+        axes.figure.colorbar(image, ax=axes, fraction=0.04, pad=0.02).ax.spines[:].set_visible(False)
+    axes.set_ylabel(chart.y.label)
 
 
 def _place(scale: Scale, axes: Axes) -> Floats:

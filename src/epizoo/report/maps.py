@@ -50,9 +50,7 @@ class Layer:
         addresses = []
         for frame in _reduced(self.values):
             file = io.BytesIO()
-            image.imsave(
-                file, np.sqrt(frame / self.top), 0, 1, shades, "png", "lower", metadata={"Software": None}
-            )
+            image.imsave(file, np.sqrt(frame / self.top), 0, 1, shades, "png", "lower")
             addresses.append(f"data:image/png;base64,{b64encode(file.getvalue()).decode()}")
         return addresses
 

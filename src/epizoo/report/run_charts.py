@@ -86,14 +86,22 @@ def group_charts(solution: Solution, detail: Detail, axis: GroupAxis) -> list[Ch
     model, charts = solution.definition, list[Chart]()
     x, colours = time_scale(model.time, solution.times), colours_for(axis.levels[: len(PALETTE)])
     for name, counts in _by(detail, axis.name, list(model.compartments)).items():
+        if len(solution.times) == 1:
+            charts.append(_level_bars(f"{name} by {axis.name}", "count", axis, counts[0]))
+            continue
         curves = _largest(dict(zip(axis.levels, counts.T, strict=True)), len(PALETTE))
         shades = colours if len(axis.levels) <= len(PALETTE) else {}
         charts.append(Lines(f"{name} by {axis.name}", x, "count", curves, colours=shades))
     for name, counts in _by(detail, axis.name, disease_flows(model)).items():
-        bars = _largest(dict(zip(axis.levels, counts[-1], strict=True)), _MOST_BARS)
-        values = {level: float(count) for level, count in bars.items()}
-        charts.append(Bars(f"{name} by {axis.name}", f"count up to {_end(solution)}", values))
+        charts.append(
+            _level_bars(f"{name} by {axis.name}", f"count up to {_end(solution)}", axis, counts[-1])
+        )
     return charts
+
+
+def _level_bars(title: str, label: str, axis: GroupAxis, counts: Floats) -> Bars:
+    bars = _largest(dict(zip(axis.levels, counts, strict=True)), _MOST_BARS)
+    return Bars(title, label, {level: float(count) for level, count in bars.items()})
 
 
 def clock_charts(solution: Solution, detail: Detail, axis: ClockAxis) -> list[Chart]:

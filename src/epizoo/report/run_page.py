@@ -33,7 +33,7 @@ def run_page(source: Source, solution: Solution, warnings: Sequence[str]) -> Pag
         Section("Populations", [Gallery(run_charts.population_charts(solution)), compartments]),
         Section("Incidence", [Gallery(run_charts.incidence_charts(solution)), flows]),
         Section("Outputs", [Gallery(run_charts.output_charts(solution)), outputs]),
-        *_breakdowns(solution),
+        *breakdowns(solution),
         Section("Equations", [replace(equations, title=""), *definitions]),
         Section("Parameters", [parameters_table(description)]),
         _balance(solution),
@@ -42,7 +42,7 @@ def run_page(source: Source, solution: Solution, warnings: Sequence[str]) -> Pag
     return Page("Simulation", summary.title, model.source, summary.facts, warnings, sections)
 
 
-def _breakdowns(solution: Solution) -> list[Section]:
+def breakdowns(solution: Solution) -> list[Section]:
     sections, detail = [], solution.detail
     for axis in solution.definition.axes.values():
         blocks: list[Block] = []

@@ -1,0 +1,53 @@
+"""The elasticity of R0 to each parameter: d log R0 / d log p.
+
+R0 is one over the scale s on the flows that infect at which the growth rate r is zero. So its elasticity is
+(dr / d log p) / (dr / d log s) there, with the disease-free state following p.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from epizoo.analysis.findings import Findings
+from epizoo.errors import EpizooError
+from epizoo.language.definition import Entry
+
+_NUDGE_IF_SMALL, _NUDGE = 1e-4, 1e-3
+
+
+def elasticities(findings: Findings, entries: Mapping[str, Entry]) -> dict[str, float] | None:
+    """One for each of `entries`, whose values are scaled together. None unless R0 is positive and finite."""
+    r0, rare, setting = findings.r0, findings.rare, findings.setting
+    if not (r0 and rare and math.isfinite(r0)):
+        return None
+    threshold = -math.log(r0)
+    at_threshold = 0.0 if setting.small else rare.growth_rate(threshold)
+
+    def slope(rate: Callable[[float], float]) -> float:
+        if setting.small:
+            return (rate(_NUDGE_IF_SMALL) - rate(-_NUDGE_IF_SMALL)) / (2 * _NUDGE_IF_SMALL)
+        # Downwards, since a share at its limit of 1 has no room above it.
+        return (at_threshold - rate(-_NUDGE)) / _NUDGE
+
+    def by_parameter(name: str, indices: tuple[int, ...]) -> float:
+        def rate(log_factor: float) -> float:
+            values = np.array(findings.model.parameters[name].values)
+            values.flat[list(indices)] *= math.exp(log_factor)
+            nudged = Findings(
+                setting.with_model(findings.model.with_values({name: values})), findings, nudged=True
+            )
+            assert nudged.rare is not None
+            return nudged.rare.growth_rate(threshold)
+
+        if not np.nan_to_num(findings.model.parameters[name].values.flat[list(indices)]).any():
+            return 0.0
+        try:
+            return slope(rate)
+        except EpizooError:
+            return (3 * at_threshold - 4 * rate(-_NUDGE) + rate(-2 * _NUDGE)) / (2 * _NUDGE)
+
+    by_scale = slope(lambda change: rare.growth_rate(threshold + change))
+    return {key: by_parameter(*entry) / by_scale + 0.0 for key, entry in entries.items()}

@@ -1,0 +1,198 @@
+"""Where a model goes in the long run: to a fixed point, to no limit, or to nothing."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from epizoo.analysis.maps import Map
+from epizoo.analysis.newton import fixed_point
+from epizoo.analysis.setting import Setting
+from epizoo.analysis.spectrum import leading_rate
+from epizoo.engine.solution import Floats
+
+# Beyond this factor on its starting size, a population behaves as it would at any size further out.
+_EXTREME = 1e12
+_WINDOWS_IF_SMALL, _WINDOWS = 10, 4
+_MOST_STEPS_IN_A_WINDOW = 4e6
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """`settles` at the fixed point `state`; the population number `which` `grows` or `dies out` at `rate`;
+    the infection `fades` from hosts that persist; or the search ended `unknown`."""
+
+    kind: Literal["settles", "grows", "dies out", "fades", "unknown"]
+    state: Floats
+    which: int = 0
+    rate: float = 0.0
+    eigenvalue: complex | None = None
+
+
+@dataclass(frozen=True)
+class Search:
+    """`populations` are masks of cells, the hosts first. `infected` is None for a model without disease."""
+
+    setting: Setting
+    step_map: Map
+    populations: Sequence[np.ndarray]
+    infected: np.ndarray | None = None
+
+    def run(self, state: Floats, *, guess: Floats | None = None, brief: bool = False) -> LongRun:
+        """Simulate for ever longer windows, and after each try Newton's method from the window's mean.
+
+        A `guess` at the fixed point is tried first. A `brief` search stops after one window.
+        """
+        if guess is not None and (found := self._fixed_point(guess, state, state)) and _attracts(found):
+            return found
+        sizes = [state[cells].sum() or 1.0 for cells in self.populations]
+        refuted: set[tuple[int, bool]] = set()
+        repelling = None
+        for stretches, steps in self._windows(lengthen=self.setting.period is None):
+            path = _Path(self.step_map.over(steps), state, stretches, self.populations, sizes)
+            before, state = state, path.end
+            if self._has_faded(path):
+                return LongRun("fades", state)
+            if escape := self._escape(path, sizes, refuted, steady_only=True):
+                return escape
+            if found := self._fixed_point(path.mean, before, state):
+                if _attracts(found):
+                    return found
+                repelling = found
+            elif escape := self._escape(path, sizes, refuted, steady_only=False):
+                return escape
+            if brief or path.broken:
+                break
+        return repelling or LongRun("unknown", state)
+
+    def extreme_rate(
+        self, state: Floats, which: int, size: float, *, abundant: bool, roughly: bool = False
+    ) -> float:
+        """The long-run growth rate of a population that is kept far larger, or far smaller, than `size`."""
+        cells, target = self.populations[which], size * (_EXTREME if abundant else 1 / _EXTREME)
+        state = state.copy()
+        if (
+            self.infected is not None
+            and 0 < (share := state[self.infected & cells].sum() / state[cells].sum()) < 1e-3
+        ):
+            state[self.infected & cells] *= 1e-3 / share
+        step_map, rates = self.step_map.over(self.setting.stretch), [math.nan]
+        for stretches, _ in self._windows(lengthen=False):
+            logs = []
+            for _ in range(stretches):
+                state[cells] *= target / state[cells].sum()
+                state = step_map(state)
+                if not 0 < state[cells].sum() < math.inf:
+                    return -math.inf
+                logs.append(math.log(state[cells].sum() / target) / step_map.duration)
+                if abs(logs[-1]) * step_map.duration > math.log(_EXTREME) / 2 and (logs[-1] > 0) != abundant:
+                    return logs[-1]
+            rates.append(float(np.mean(logs[len(logs) // 2 :])))
+            settled = abs(logs[-1] - rates[-1]) < 1e-5 * abs(rates[-1]) + 1e-9 / self.setting.span
+            unmistakable = (rates[-1] > 0) != abundant and np.ptp(logs[len(logs) // 2 :]) < 0.2 * abs(
+                rates[-1]
+            )
+            if settled or (roughly and unmistakable) or abs(rates[-1] - rates[-2]) < 1e-5 * abs(rates[-1]):
+                break
+        return logs[-1] if settled else rates[-1]
+
+    def _windows(self, lengthen: bool) -> Iterator[tuple[int, int]]:
+        """Ever longer windows, each as a number of stretches and the steps in one."""
+        setting = self.setting
+        stretches = max(4, math.ceil(setting.span / setting.grid.step / setting.stretch))
+        for doubling in range(_WINDOWS_IF_SMALL if setting.small else _WINDOWS):
+            factor = 2 ** max(0, doubling - 1)
+            if doubling > 1 and factor * stretches * setting.stretch > _MOST_STEPS_IN_A_WINDOW:
+                return
+            longer = max(1, factor // 8) if lengthen else 1
+            yield stretches * factor // longer, setting.stretch * longer
+
+    def _fixed_point(self, guess: Floats, before: Floats, after: Floats) -> LongRun | None:
+        present = self.populations[0] if self.infected is None else self.infected
+        state = fixed_point(self.step_map, guess, present, dense=self.setting.small)
+        if state is None or state[present].sum() < 1e-13 * state[self.populations[0]].sum():
+            return None
+        approaches = np.abs(after - state).sum() < 0.9 * np.abs(before - state).sum() + 1e-6 * state.sum()
+        if self.infected is None and (approaches or before is after):
+            return LongRun("settles", state)
+        return LongRun("settles", state, eigenvalue=leading_rate(self.step_map, state, self.setting))
+
+    def _has_faded(self, path: _Path) -> bool:
+        """Whether the infection is all but gone and still falling, with nothing else left to change."""
+        if self.infected is None:
+            return False
+        middle, end, hosts = path.middle, path.end, path.end[self.populations[0]].sum()
+        falling = end[self.infected].sum() <= min(middle[self.infected].sum(), 1e-9 * hosts)
+        return bool(hosts > 0 and falling and np.abs(end - middle).sum() < 1e-8 * hosts)
+
+    def _escape(
+        self, path: _Path, sizes: Sequence[float], refuted: set[tuple[int, bool]], *, steady_only: bool
+    ) -> LongRun | None:
+        """Growth or decline that goes on however large or small the population gets."""
+        for which, cells in enumerate(self.populations):
+            if not path.end[cells].sum() > 0:
+                if which == 0:
+                    return LongRun("dies out", path.end, which, -math.inf)
+                continue
+            early, late = path.trends(which)
+            steady = path.extreme or (abs(late) > 0.02 and abs(late - early) < 0.1 * abs(late))
+            if (
+                early * late <= 0
+                or abs(late) < 1e-11
+                or (steady_only and not steady)
+                or (which, late > 0) in refuted
+            ):
+                continue
+            rate = self.extreme_rate(path.end, which, sizes[which], abundant=late > 0, roughly=True)
+            if rate * late > 0 and (late > 0 or rate * self.setting.span < -1e-9):
+                return LongRun("grows" if late > 0 else "dies out", path.end, which, rate)
+            refuted.add((which, late > 0))
+        return None
+
+
+def _attracts(found: LongRun) -> bool:
+    """Whether the run ends at this fixed point or circles it; not so if it is a threshold between two fates."""
+    return found.eigenvalue is None or found.eigenvalue.real < 0 or found.eigenvalue.imag != 0
+
+
+class _Path:
+    """One window of simulation. It stops early at an `extreme` size, or `broken` by a rate gone wrong."""
+
+    def __init__(
+        self,
+        step_map: Map,
+        state: Floats,
+        stretches: int,
+        populations: Sequence[np.ndarray],
+        sizes: Sequence[float],
+    ) -> None:
+        self.middle = self.end = state
+        self.extreme = self.broken = False
+        self._totals = [[state[cells].sum() for cells in populations]]
+        later, count = np.zeros_like(state), 0
+        for stretch in range(stretches):
+            state = step_map(state)
+            if not np.isfinite(state).all():
+                self.broken = True
+                break
+            self.end = state
+            self._totals.append([state[cells].sum() for cells in populations])
+            if stretch < stretches // 2:
+                self.middle = state
+            else:
+                later, count = later + state, count + 1
+            if not 1 / _EXTREME < self._totals[-1][0] / sizes[0] < _EXTREME:
+                self.extreme = True
+                break
+        self.mean = later / count if count else self.end
+
+    def trends(self, which: int) -> tuple[float, float]:
+        """The changes in the logarithm of a population's size over the last two quarters of the window."""
+        logs = np.log(np.maximum([totals[which] for totals in self._totals], 1e-300))
+        quarter = max(1, (len(logs) - 1) // 4)
+        first, second, third = (logs[max(0, len(logs) - 1 - back * quarter)] for back in (2, 1, 0))
+        return (second - first) or (third - second), third - second

@@ -1,0 +1,177 @@
+"""The findings along one parameter, with the thresholds between them; or over two."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from epizoo.analysis.analyze import Progress
+from epizoo.analysis.figures import Figure, companion, figure
+from epizoo.analysis.findings import Findings, Outcome
+from epizoo.analysis.setting import Setting
+from epizoo.errors import EpizooError
+from epizoo.language.ranges import Range
+
+# Points along one parameter, and along each of two: for small models, and for others.
+_POINTS = {(1, True): 33, (1, False): 9, (2, True): 15, (2, False): 5}
+_WIDE = 50
+
+
+@dataclass(frozen=True)
+class Point:
+    """The findings at `values`. If a search failed there, `failure` says how."""
+
+    values: tuple[float, ...]
+    r0: float | None = None
+    growth_rate: float | None = None
+    host_growth_rate: float | None = None
+    outcome: Outcome | None = None
+    totals: dict[str, float] | None = None
+    eigenvalue: complex | None = None
+    failure: str | None = None
+
+    @property
+    def stable(self) -> bool:
+        return self.eigenvalue is None or self.eigenvalue.real < 0
+
+
+@dataclass(frozen=True)
+class Threshold:
+    kind: str
+    at: Figure
+
+
+@dataclass(frozen=True)
+class Scan:
+    ranges: Sequence[Range]
+    points: list[Point]
+    thresholds: list[Threshold]
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """A threshold lies between two points that `side` tells apart, where `indicator` is zero."""
+
+    name: str
+    side: Callable[[Point], bool | None]
+    indicator: Callable[[Findings], float | None]
+
+
+def _oscillating(findings: Findings) -> float | None:
+    rate = findings.equilibrium and findings.equilibrium.eigenvalue
+    return None if rate is None else rate.real
+
+
+_KINDS = (
+    _Kind("invasion", lambda p: None if p.r0 is None else p.r0 > 1, lambda f: f.growth_rate),
+    _Kind(
+        "regulation", lambda p: p.outcome and p.outcome == "grows", lambda f: f.extreme_rate(abundant=True)
+    ),
+    _Kind(
+        "extinction",
+        lambda p: p.outcome and p.outcome == "dies out",
+        lambda f: f.extreme_rate(abundant=False),
+    ),
+    _Kind("oscillation", lambda p: p.stable if p.totals else None, _oscillating),
+)
+
+
+class _Scanner:
+    def __init__(self, setting: Setting, ranges: Sequence[Range]) -> None:
+        self.setting, self.ranges = setting, ranges
+        self._last: Findings | None = None
+
+    def findings(self, values: Sequence[float], setting: Setting | None = None) -> Findings:
+        model = self.setting.model.with_entries(
+            zip((each.entry for each in self.ranges), values, strict=True)
+        )
+        if setting:
+            return Findings(setting.with_model(model))
+        self._last = Findings(self.setting.with_model(model), self._last)
+        return self._last
+
+    def point(self, values: tuple[float, ...]) -> Point:
+        try:
+            found = self.findings(values)
+            steady = found.equilibrium
+            return Point(
+                values,
+                found.r0,
+                found.growth_rate,
+                found.disease_free.host_growth_rate,
+                found.outcome,
+                steady.totals if steady else None,
+                steady.eigenvalue if steady else None,
+                "the search for an equilibrium failed" if found.search_failed else None,
+            )
+        except EpizooError as error:
+            return Point(values, failure=str(error))
+
+    def thresholds(self, kind: _Kind, points: Sequence[Point]) -> Iterator[Threshold]:
+        known = [point for point in points if kind.side(point) is not None]
+        for left, right in itertools.pairwise(known):
+            if kind.side(left) != kind.side(right) and (at := self._located(kind, left, right)):
+                yield Threshold(kind.name, at)
+
+    def _located(self, kind: _Kind, left: Point, right: Point) -> Figure | None:
+        low, high = left.values[0], right.values[0]
+
+        def indicator(value: float, setting: Setting | None = None) -> float:
+            try:
+                found = kind.indicator(self.findings([value], setting))
+            except EpizooError:
+                return math.nan
+            return math.nan if found is None else float(np.clip(found, -1e9, 1e9))
+
+        accuracy = (1e-8 if self.setting.small else 1e-4) * max(abs(low), abs(high))
+        try:
+            root = brentq(indicator, low, high, xtol=accuracy)
+        except (ValueError, RuntimeError):
+            return self._bisected(kind, left, right)
+        if kind.name == "oscillation" and not getattr(self.point((root,)).eigenvalue, "imag", 0):
+            return None  # a fold, which the outcome shows
+        beside = root + math.copysign(1e-2 * (high - low), (low + high) / 2 - root)
+        slope, grid = (indicator(beside) - indicator(root)) / (beside - root), companion(self.setting)
+        shift = indicator(root, self.setting.on(grid)) / slope if grid and slope else math.nan
+        return figure(self.setting, root, root - shift if abs(shift) < high - low else None)
+
+    def _bisected(self, kind: _Kind, left: Point, right: Point) -> Figure | None:
+        """For a fate that changes with no rate passing through zero, as at a fold."""
+        for _ in range(16 if self.setting.small else 6):
+            middle = self.point(((left.values[0] + right.values[0]) / 2,))
+            if kind.side(middle) is None:
+                if kind.name == "oscillation":
+                    return None
+                break
+            left, right = (middle, right) if kind.side(middle) == kind.side(left) else (left, middle)
+        return Figure((left.values[0] + right.values[0]) / 2, (right.values[0] - left.values[0]) / 2)
+
+
+def scan(setting: Setting, ranges: Sequence[Range], progress: Progress | None = None) -> Scan:
+    """Two thresholds of one kind between neighbouring points cancel out, and are missed."""
+    scanner, points = _Scanner(setting, ranges), list[Point]()
+    axes = [_spaced(each, _POINTS[len(ranges), setting.small], len(ranges) == 1) for each in ranges]
+    for values in itertools.product(*axes):
+        points.append(scanner.point(values))
+        if progress:
+            progress("along the parameters", len(points) / math.prod(map(len, axes)))
+    thresholds: list[Threshold] = []
+    for kind in _KINDS if len(ranges) == 1 else ():
+        found = list(scanner.thresholds(kind, points))
+        thresholds += found
+        # Points just beside a threshold show the branch that starts there, which may soon lose stability.
+        gap, (low, high) = 0.02 * np.diff(axes[0]).min(), (ranges[0].low, ranges[0].high)
+        beside = [each.at.value + side * gap for each in found for side in (-1, 1)]
+        points += [scanner.point((value,)) for value in beside if low < value < high]
+        points.sort(key=lambda point: point.values)
+    return Scan(ranges, points, sorted(thresholds, key=lambda each: each.at.value))
+
+
+def _spaced(limits: Range, count: int, may_be_logarithmic: bool) -> list[float]:
+    wide = may_be_logarithmic and limits.count is None and 0 < _WIDE * limits.low < limits.high
+    return (np.geomspace if wide else np.linspace)(limits.low, limits.high, limits.count or count).tolist()
