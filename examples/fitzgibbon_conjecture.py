@@ -38,5 +38,7 @@ for point in points:
     steady = point["equilibrium"]
     rate = f"{complex(*steady['eigenvalue']):.4f}" if steady else ""
     print(f"{survival:8.1f} {fertility:10.1f} {t0:6.2f} {states:7}  {point['outcome']:10} {rate}")
-    agreeing += (states == 1 and bool(steady) and steady["stable"]) if t0 < 1 else (states == 0 and not steady)
+    agreeing += (
+        (states == 1 and bool(steady) and steady["stable"]) if t0 < 1 else (states == 0 and not steady)
+    )
 print(f"The conjecture holds at {agreeing} of {len(points)} points.")

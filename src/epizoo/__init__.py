@@ -4,6 +4,7 @@ Start from `epizoo.load`, which reads a model file, and call `run` on what it re
 """
 
 from epizoo.api.analysis import AnalysisResult, analyze
+from epizoo.api.fitting import FitResult, fit
 from epizoo.api.model import Model, load
 from epizoo.api.result import Result
 from epizoo.errors import ComputationError, EpizooError, EpizooWarning, InputError
@@ -14,10 +15,12 @@ __all__ = [
     "ComputationError",
     "EpizooError",
     "EpizooWarning",
+    "FitResult",
     "InputError",
     "Model",
     "Result",
     "__version__",
     "analyze",
+    "fit",
     "load",
 ]

@@ -7,10 +7,12 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from epizoo.errors import EpizooWarning, InputError
+from epizoo.files.tables import TableOptions
 from epizoo.grid import Grid, oversize, plan_grid
 from epizoo.language import Source, load
 from epizoo.language.bundling import MODEL_FILE
@@ -43,6 +45,12 @@ def read_times(
         return None, None if every is None else source.constant(every, "--every")
     listed = [times] if isinstance(times, str) or not isinstance(times, Iterable) else times
     return [source.constant(time, "--times") for time in listed], None
+
+
+def read_table_options(
+    columns: Mapping[str, str] | None, dates: Any, decimal: Any, sheet: str | None, encoding: str | None
+) -> TableOptions:
+    return TableOptions(dict(columns or {}), dates, decimal, sheet, encoding)
 
 
 def check_tolerance(tol: float | None, *, error: bool) -> None:

@@ -8,6 +8,7 @@ from epizoo.cli.terminal import print_formulas, print_json, print_summary, say
 from epizoo.grid import Grid, count_cells, count_steps, memory_needed
 from epizoo.language import Source
 from epizoo.language.display import describe
+from epizoo.language.fitting import read_fit
 from epizoo.report.model import equation_formulas, model_summary, parameter_values
 
 
@@ -22,6 +23,8 @@ def check(
 ) -> None:
     """Validate a model, and show its flows, equations and size."""
     source = options.open_model(model, settings, scenario, stop, step, cells)
+    if source.fit_section:
+        read_fit(source)
     grid = checked_grid(source)
     warn(grid.notes)
     if as_json:

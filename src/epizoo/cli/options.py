@@ -9,8 +9,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from epizoo import language
-from epizoo.api.prepare import load_source, warn
+from epizoo.api.prepare import load_source, read_table_options, warn
 from epizoo.errors import InputError
+from epizoo.files.tables import TableOptions
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A model file, or the name of a bundled model.")]
 Set = Annotated[
@@ -42,6 +43,18 @@ Period = Annotated[
     str | None,
     Option("--period", metavar="T", help="The time after which the model repeats. A year by default."),
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column", metavar="OURS=YOURS", help="A column that goes by another name: time=week_no. Repeatable."
+    ),
+]
+Dates = Annotated[
+    str | None, Option("--dates", metavar="dmy|mdy", help="Whether 03/04 has the day or the month first.")
+]
+Decimal = Annotated[str | None, Option("--decimal", metavar="MARK", help="The decimal mark, '.' or ','.")]
+Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")]
+Encoding = Annotated[str | None, Option("--encoding", metavar="NAME", help="The encoding of a text file.")]
 NoError = Annotated[bool, Option("--no-error", help="Skip the error estimate.")]
 Out = Annotated[
     Path | None,
@@ -66,6 +79,12 @@ def open_model(
     source = load_source(model).changed(set=values, scenario=scenario, stop=stop, step=step, cells=cells)
     warn(source.warnings)
     return source
+
+
+def table_options(
+    columns: list[str] | None, dates: str | None, decimal: str | None, sheet: str | None, encoding: str | None
+) -> TableOptions:
+    return read_table_options(read_assignments("--column", columns or []), dates, decimal, sheet, encoding)
 
 
 def read_assignments(option: str, texts: list[str]) -> dict[str, str]:

@@ -6,7 +6,22 @@ The layers above use these names alone, and the plain data of `solution`.
 from epizoo.engine.accuracy import coarser
 from epizoo.engine.dynamics import Dynamics
 from epizoo.engine.function import as_function
+from epizoo.engine.runtime import Compiled, kept, precision
+from epizoo.engine.sampling import Rows, Sampler, Weights
 from epizoo.engine.simulate import chosen_grid, simulate
 from epizoo.engine.times import output_times
 
-__all__ = ["Dynamics", "as_function", "chosen_grid", "coarser", "output_times", "simulate"]
+__all__ = [
+    "Compiled",
+    "Dynamics",
+    "Rows",
+    "Sampler",
+    "Weights",
+    "as_function",
+    "chosen_grid",
+    "coarser",
+    "kept",
+    "output_times",
+    "precision",
+    "simulate",
+]

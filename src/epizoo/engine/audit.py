@@ -18,8 +18,7 @@ from jax.typing import ArrayLike
 from epizoo.engine.cells import Cells
 from epizoo.engine.layout import Layout
 from epizoo.language.calendar import to_dates
-from epizoo.language.definition import GroupAxis
-from epizoo.language.expressions import TIME, alleles_of, declared
+from epizoo.language.expressions import TIME
 
 # A difference of equal terms may come out this far below zero by rounding alone.
 _ROUNDING = 1e-11
@@ -89,10 +88,9 @@ def _places(layout: Layout) -> list[tuple[str, str]]:
 
 
 def _describe(name: str, axis: str, position: float, layout: Layout) -> str:
-    group = layout.model.axes[declared(axis)]
     label = name.partition(".")[2] or name
-    if isinstance(group, GroupAxis):
-        return f"{label} {(group.alleles if axis == alleles_of(group.name) else group.levels)[int(position)]}"
+    if layout.is_group(axis):
+        return f"{label} {layout.model.levels(axis)[int(position)]}"
     return f"{label} = {position:.6g}"
 
 

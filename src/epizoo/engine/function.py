@@ -27,14 +27,12 @@ Results = dict[str, dict[str, Array]]
 
 def with_values(inputs: Inputs, changes: Mapping[str, ArrayLike], entries: Entries) -> Inputs:
     """`inputs` with some parameter values replaced, by numbers or by arrays of a table's own shape."""
-    values = dict(inputs.values)
     for key, value in changes.items():
-        name, indices = entries(key)
-        table, new = jnp.asarray(values[name]), jnp.asarray(value, float)
-        if new.size not in (1, len(indices)):
-            raise InputError(f"'{key}' takes one value or {len(indices)}, not an array of shape {new.shape}")
-        values[name] = table.ravel().at[np.array(indices)].set(new.ravel()).reshape(table.shape)
-    return inputs._replace(values=values)
+        entry, new = entries(key), jnp.asarray(value, float)
+        if new.size not in (1, len(entry[1])):
+            raise InputError(f"'{key}' takes one value or {len(entry[1])}, not an array of shape {new.shape}")
+        inputs = inputs.with_entry(entry, new)
+    return inputs
 
 
 def as_function(

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from epizoo.engine.landscape import land_cover, parameter_maps
 from epizoo.grid import Grid
-from epizoo.language.definition import Definition
+from epizoo.language.definition import Definition, Entry
 
 
 class Inputs(NamedTuple):
@@ -22,6 +23,16 @@ class Inputs(NamedTuple):
     infection_scale: ArrayLike
     land: ArrayLike | None
     maps: dict[str, ArrayLike]
+
+    def with_entry(self, entry: Entry, value: Array) -> Inputs:
+        name, indices = entry
+        table = jnp.asarray(self.values[name])
+        chosen = np.zeros(table.size, bool)
+        chosen[list(indices)] = True
+        if value.size > 1:
+            value = jnp.zeros(table.size).at[np.array(indices)].set(value.ravel())
+        changed = jnp.where(chosen, value.ravel(), table.ravel()).reshape(table.shape)
+        return self._replace(values={**self.values, name: changed})
 
 
 class Coefficients(NamedTuple):

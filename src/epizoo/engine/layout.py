@@ -94,7 +94,7 @@ class Layout:
         return tuple(self.sizes[name] if name in present else 1 for name in self.names)
 
     def is_group(self, axis: str) -> bool:
-        return isinstance(self.model.axes[declared(axis)], GroupAxis)
+        return self.model.is_group(axis)
 
     def place(self, values: ArrayLike, axes: Sequence[str] = ()) -> Array:
         """`values`, whose last dimensions are `axes`, with a dimension for every axis of the model."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from epizoo.language.expressions import Expr
+from epizoo.language.expressions import Expr, alleles_of, declared
 
 if TYPE_CHECKING:
     from epizoo.files.rasters import Raster
@@ -184,6 +184,15 @@ class Definition:
         """The axes by which a flow is counted: those that all its sources have, or else its target's."""
         ends = flow.sources or (str(flow.target),)
         return tuple(axis for axis in self.axes if all(axis in self.compartments[end].axes for end in ends))
+
+    def is_group(self, axis: str) -> bool:
+        return isinstance(self.axes[declared(axis)], GroupAxis)
+
+    def levels(self, axis: str) -> tuple[str, ...]:
+        """The levels of a group axis, of its partner or of its alleles."""
+        group = self.axes[declared(axis)]
+        assert isinstance(group, GroupAxis)
+        return group.alleles if axis == alleles_of(group.name) else group.levels
 
     def with_values(self, values: Mapping[str, NDArray[np.float64]]) -> Definition:
         """The model with other values for some parameters. They are not checked."""

@@ -135,6 +135,11 @@ class Tally(_Leaf):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Increment(Tally):
+    """`new(FLOW)`: the count of a flow over the interval of a row of data."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Call(Expr):
     """An operation applied cell by cell.
 

@@ -16,7 +16,7 @@ from epizoo.language.diagnostics import Log, ModelError, Text, each_of, mistake
 from epizoo.language.expressions import Expr
 from epizoo.language.flows import warnings_about_flows
 from epizoo.language.functions import FUNCTIONS
-from epizoo.language.nodes import Entries, Node, option
+from epizoo.language.nodes import Entries, Node, Scalar, option
 from epizoo.language.outputs import IN_OUTPUTS
 from epizoo.language.passes import Checked, check_model, check_parameter_values
 
@@ -70,9 +70,10 @@ class Source:
         """The parameter that a key of `set` means, and flat indices into its values."""
         return changes.find_entries(key, self._checked.scope)
 
-    def constant(self, value: Value, name: str = "option") -> float:
+    def constant(self, value: Value | Scalar, name: str = "option") -> float:
         """A time or a length given as a number, a date or a constant expression, for the option `name`."""
-        return constant(changes.as_scalar(name, value), "this value", self._checked.scope)
+        node = value if isinstance(value, Scalar) else changes.as_scalar(name, value)
+        return constant(node, "this value", self._checked.scope)
 
     def expression(self, node: Node, place: str, functions: Mapping[str, Function] | None = None) -> Expr:
         """A further expression, bound as an output is, and with these functions besides the usual ones."""

@@ -175,7 +175,9 @@ def scan_charts(scan: Scan | None) -> list[Chart]:
         # Towards a regulation threshold, the equilibrium runs off to infinity.
         top = 12 * np.nanmedian(np.concatenate(list(branches.values())))
         curves = {
-            label: np.where(v > top > 0, np.nan, v) for label, v in branches.items() if np.isfinite(v).any()
+            label: np.where(v > (top or np.inf), np.nan, v)
+            for label, v in branches.items()
+            if np.isfinite(v).any()
         }
         colours = dict.fromkeys(curves, colour)
         charts.append(

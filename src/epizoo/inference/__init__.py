@@ -1,0 +1,1 @@
+"""Estimates from data: fitting any model, and identification from a flock's records."""

@@ -1,0 +1,251 @@
+"""A whole fit: the search, a grid fine enough for its result, the profiles, and what deserves a warning."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from epizoo import engine
+from epizoo.engine.solution import Floats
+from epizoo.errors import ComputationError
+from epizoo.files.tables import Table
+from epizoo.grid import Grid, count_cells, first_step, plan_grid
+from epizoo.inference.likelihood import Data, Evaluation, Likelihood, read_data
+from epizoo.inference.maximise import Peak, climb, maximise
+from epizoo.inference.noise import NOISES
+from epizoo.inference.problem import Problem, Unknown
+from epizoo.inference.profile import Z_95, Estimate, profile_all
+from epizoo.language.definition import Definition
+from epizoo.language.fitting import FitPlan
+
+Progress = Callable[[str, float], None]
+
+# Cells times steps times derivatives, above which one evaluation takes more than about 10 ms.
+_COSTLY = 3e6
+_WANTED_ERROR, _WORRYING_ERROR = 1e-4, 1e-2
+_MOST_STEPS = 200_000
+_OVERDISPERSED = 2.0
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`expected`, its 95% band from `low` to `high`, and the Pearson `residuals` go by column and row.
+
+    They are in the units of the data: for a binomial, a number positive.
+    """
+
+    plan: FitPlan
+    data: Data
+    likelihood: Likelihood
+    estimates: dict[str, Estimate]
+    spreads: dict[str, float]
+    log_likelihood: float
+    converged: bool
+    expected: Floats
+    low: Floats
+    high: Floats
+    residuals: Floats
+    error: float
+    warnings: tuple[str, ...]
+
+    @property
+    def aic(self) -> float:
+        return 2 * (len(self.estimates) + len(self.spreads) - self.log_likelihood)
+
+
+class _Fitter:
+    def __init__(self, model: Definition, plan: FitPlan, data: Data) -> None:
+        self.model, self.plan, self.data = model, plan, data
+        self.plain = not (model.clocks or model.space)
+        self.unknowns = [
+            Unknown(each.key, each.low, each.high, self._first_guess(each.entry, each.low, each.high))
+            for each in plan.free
+        ]
+        self.spread_columns = [i for i, each in enumerate(plan.observed) if NOISES[each.noise].spread]
+        self.unknowns += map(self._spread, self.spread_columns)
+        # Without clocks or space, the step is chosen by the fit itself, with no further compilation.
+        free_step = self.plain and model.time.step is None
+        self.use(plan_grid(model, first_step(model) / 2) if free_step else engine.chosen_grid(model))
+
+    def _first_guess(self, entry: tuple[str, tuple[int, ...]], low: float, high: float) -> float:
+        return float(
+            np.clip(np.nanmean(self.model.parameters[entry[0]].values.flat[list(entry[1])]), low, high)
+        )
+
+    def _spread(self, column: int) -> Unknown:
+        observed = self.plan.observed[column]
+        name = f"{NOISES[observed.noise].spread}[{observed.column}]"
+        if observed.noise == "negative_binomial":
+            return Unknown(name, 1e-3, 1e6, 3.0)
+        scale = (
+            float(np.nanmax(np.abs(self.data.values[column]))) or 1.0 if observed.noise == "normal" else 1.0
+        )
+        return Unknown(name, 1e-9 * scale, 1e3 * scale, scale)
+
+    def steps(self, grid: Grid) -> float:
+        return (self.data.placement.until.max() - self.model.time.start) / grid.step
+
+    def use(self, grid: Grid) -> None:
+        self.likelihood = Likelihood(self.model, grid, self.plan, self.data)
+        work = count_cells(self.model, grid) * self.steps(grid) * (1 + len(self.plan.free))
+        self.problem = Problem(self.unknowns, self.likelihood.score, work > _COSTLY)
+
+    def tuned(self, point: Floats) -> Floats:
+        """`point` with each spread at what its residuals suggest."""
+        values = self.problem.values(point)
+        expected = self.likelihood(values).expected if self.spread_columns else None
+        for position, column in enumerate(self.spread_columns, len(self.plan.free)):
+            assert expected is not None
+            noise, observed = self.plan.observed[column].noise, self.data.values[column]
+            with np.errstate(all="ignore"):
+                gaps = (
+                    observed - expected[column] if noise == "normal" else np.log(observed / expected[column])
+                )
+                spread = math.sqrt(np.mean(gaps[np.isfinite(observed)] ** 2))
+            values[position] = (
+                spread
+                if noise != "negative_binomial" and math.isfinite(spread)
+                else self.unknowns[position].guess
+            )
+        return self.problem.point(values)
+
+    def error(self, values: Floats) -> float:
+        """The numerical error of the expectations, relative to the largest of each column."""
+        grid, expected = self.likelihood.grid, self.likelihood(values).expected
+        coarse = engine.coarser(self.model, grid, "time")
+        if coarse is None:
+            return math.nan
+        coarse = (engine.coarser(self.model, coarse, "space") if coarse.space else None) or coarse
+        other = Likelihood(self.model, coarse, self.plan, self.data)
+        gaps = np.abs(expected - (other(values).expected if self.plain else other.expected(values)))
+        present = np.isfinite(self.data.values)
+        largest = np.abs(np.where(present, expected, 0)).max(1)
+        return float((np.where(present, gaps, 0).max(1) / np.maximum(largest, 1e-300)).max() / 3)
+
+    def refined(self, peak: Peak) -> Peak:
+        """The peak on a grid that is fine enough for the fitted values, if the model leaves the step to us."""
+        while self.model.time.step is None:
+            error, grid = self.error(self.problem.values(peak.point)), self.likelihood.grid
+            wanted = _WANTED_ERROR if self.plain else _WORRYING_ERROR / 5
+            halvings = (
+                min(3, math.ceil(math.log(error / wanted, 4)))
+                if wanted < error < math.inf
+                else int(not error <= wanted)
+            )
+            finer = plan_grid(self.model, grid.step / 2**halvings)
+            if not halvings or self.steps(finer) > _MOST_STEPS or (self.problem.costly and not self.plain):
+                break
+            self.use(finer)
+            peak = climb(self.problem, peak.point, self.problem.box)
+        return peak
+
+
+def fit(model: Definition, plan: FitPlan, table: Table, progress: Progress | None = None) -> Fit:
+    report = progress or (lambda stage, share: None)
+    fitter = _Fitter(model, plan, read_data(table, model, plan))
+    peak = maximise(fitter.problem, lambda share: report("searching", share), fitter.tuned)
+    if peak.score.value == -math.inf:
+        # A plain run says which flow fails, if one does.
+        engine.simulate(model, engine.output_times(model), estimate_error=False, detail=False)
+        raise ComputationError(
+            f"{model.name}: at every starting point, the model gives what the noise cannot have: "
+            "a value that is not finite, a negative count, or a share outside 0 to 1"
+        )
+    peak = fitter.refined(peak)
+    problem, data, free = fitter.problem, fitter.data, len(plan.free)
+    peak, estimates = profile_all(problem, peak, range(free), lambda share: report("profiles", share))
+    values = problem.values(peak.point)
+    found, error = fitter.likelihood(values), fitter.error(values)
+
+    expected = found.expected * data.trials
+    reach = Z_95 * _standard_errors(found, problem.slopes(peak.point)[:free]) * data.trials
+    counts = np.array([[each.noise != "normal"] for each in plan.observed])
+    with np.errstate(all="ignore"):
+        # For what cannot be negative, the band is symmetric on a scale of logarithms.
+        factor = np.exp(np.minimum(np.nan_to_num(reach / expected), 3))
+        low, high = (
+            np.where(counts, expected / factor, expected - reach),
+            np.where(counts, expected * factor, expected + reach),
+        )
+        residuals = (data.values - expected) / np.sqrt(found.variance)
+    high = np.where(
+        [[each.noise == "binomial"] for each in plan.observed], np.minimum(high, data.trials), high
+    )
+    warnings = (
+        *_about_the_search(problem, peak, free),
+        *_about_the_noise(plan, data, expected, residuals),
+        *_about_the_grid(fitter, error),
+    )
+    spreads = {
+        each.name: float(value) for each, value in zip(problem.unknowns[free:], values[free:], strict=True)
+    }
+    return Fit(
+        plan,
+        data,
+        fitter.likelihood,
+        estimates,
+        spreads,
+        peak.score.value,
+        peak.converged,
+        expected,
+        low,
+        high,
+        residuals,
+        error,
+        warnings,
+    )
+
+
+def _standard_errors(found: Evaluation, scales: Floats) -> Floats:
+    """Of each expectation, by the delta method. What the data leave open changes no expectation."""
+    free = len(scales)
+    covariance = np.linalg.pinv(
+        found.information[:free, :free] * np.outer(scales, scales), 1e-10, hermitian=True
+    )
+    slopes = found.slopes * scales
+    return np.sqrt(np.maximum(np.einsum("crp,pq,crq->cr", slopes, covariance, slopes), 0))
+
+
+def _about_the_search(problem: Problem, peak: Peak, free: int) -> Iterator[str]:
+    if not peak.converged:
+        yield "the fit did not converge, so these may not be the best values: try other first guesses or narrower bounds"
+    for unknown, coordinate in zip(problem.unknowns[:free], peak.point, strict=False):
+        for side, bound, edge in zip(
+            ("lower", "upper"), (unknown.low, unknown.high), unknown.box, strict=True
+        ):
+            if abs(coordinate - edge) < 1e-6:
+                advice = ": widen it, if the value may lie beyond" if bound else ""
+                yield f"'{unknown.name}' is at its {side} bound, {bound:g}{advice}"
+
+
+def _about_the_noise(plan: FitPlan, data: Data, expected: Floats, residuals: Floats) -> Iterator[str]:
+    for observed, values, means, column in zip(plan.observed, data.values, expected, residuals, strict=True):
+        if observed.noise != "normal" and (impossible := (values > 0) & (means < 1e-9)).any():
+            row = data.row_numbers[np.argmax(impossible)]
+            yield f"row {row} has '{observed.column}' where the model allows none, which distorts the fit"
+        freedom = np.isfinite(values).sum() - len(plan.free) / len(plan.observed)
+        if observed.noise in ("poisson", "binomial") and freedom >= 1:
+            dispersion = np.nansum(column**2) / freedom
+            if dispersion > max(_OVERDISPERSED, 1 + 4 * math.sqrt(2 / freedom)):
+                cure = (
+                    "try negative_binomial noise"
+                    if observed.noise == "poisson"
+                    else "the model misses something"
+                )
+                yield (
+                    f"'{observed.column}' is far more scattered than {observed.noise} noise allows (overdispersion "
+                    f"{dispersion:.3g}), so the intervals are too narrow: {cure}"
+                )
+
+
+def _about_the_grid(fitter: _Fitter, error: float) -> Iterator[str]:
+    grid = fitter.likelihood.grid
+    if not error <= _WORRYING_ERROR:
+        size = f"an error of {error:.1%}" if math.isfinite(error) else "an unknown error"
+        yield (
+            f"the grid is too coarse for the fitted values, and causes {size}: try --step {grid.step / 4:.6g}"
+            + " or more --cells" * bool(grid.space)
+        )

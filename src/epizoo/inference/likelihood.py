@@ -1,0 +1,175 @@
+"""The likelihood of a table under a model, with its exact derivatives, as one compiled program."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from epizoo import engine
+from epizoo.engine.solution import Floats
+from epizoo.errors import InputError
+from epizoo.files.tables import Table
+from epizoo.grid import Grid
+from epizoo.inference.noise import NOISES
+from epizoo.inference.placing import Placement, place_rows
+from epizoo.inference.problem import Score
+from epizoo.language.definition import Definition, Entry
+from epizoo.language.fitting import FitPlan, Observed
+
+
+class Data(NamedTuple):
+    """The rows that hold any observation. `values[i, row]` is column `i`, and NaN where it is blank."""
+
+    values: Floats
+    trials: Floats
+    placement: Placement
+    row_numbers: np.ndarray
+
+
+class Evaluation(NamedTuple):
+    """`expected`, `variance` and `slopes` (in the free parameters, which come last) go by column and row."""
+
+    value: Any
+    gradient: Any
+    information: Any
+    expected: Any
+    variance: Any
+    slopes: Any
+
+
+def read_data(table: Table, model: Definition, plan: FitPlan) -> Data:
+    values = np.array([table.numbers(each.column) for each in plan.observed])
+    trials = np.array(
+        [table.numbers(each.trials) if each.trials else np.ones(len(table)) for each in plan.observed]
+    )
+    for each, column, size in zip(plan.observed, values, trials, strict=True):
+        if np.isnan(column).all():
+            raise table.error(None, each.column, "the column has no values")
+        for wrong, cause in _impossible(each, column, size):
+            if wrong.any():
+                raise table.error(int(np.argmax(wrong)), each.column, f"{column[np.argmax(wrong)]:g} {cause}")
+    used = np.isfinite(values).any(0)
+    return Data(values[:, used], trials[:, used], place_rows(table, model, used), np.array(table.rows)[used])
+
+
+def _impossible(observed: Observed, values: Floats, trials: Floats) -> list[tuple[np.ndarray, str]]:
+    if observed.noise == "normal":
+        return []
+    if observed.noise == "lognormal":
+        return [(values <= 0, "is not positive, as lognormal noise needs")]
+    checks = [(values < 0, f"is negative, and {observed.noise} noise is for counts")]
+    if observed.trials:
+        checks.append((np.isfinite(values) & np.isnan(trials), f"has no '{observed.trials}' beside it"))
+        checks.append((values > trials, f"is more than its '{observed.trials}'"))
+        if np.nanmax(values) <= 1 < np.nanmax(trials):
+            checks.append(
+                (values % 1 > 0, "looks like a share, and binomial noise is for the number positive")
+            )
+    return checks
+
+
+class Likelihood:
+    """Its parameters are the plan's free ones, and then a spread for each column whose noise has one."""
+
+    def __init__(self, model: Definition, grid: Grid, plan: FitPlan, data: Data) -> None:
+        self.grid = grid
+        named = data.placement.named_axes(model)
+        sampler = engine.Sampler(model, grid, [each.expected for each in plan.observed], named)
+        if unplaced := sampler.unplaced():
+            raise InputError(
+                f"{model.name}: an observed 'model' varies by '{unplaced[0]}' outside any sum, "
+                "but the table has no column of that name"
+            )
+        entries, noises = tuple(each.entry for each in plan.free), tuple(each.noise for each in plan.observed)
+        self._pure = partial(_evaluate, sampler, entries, noises)
+        self._compiled = engine.kept(
+            ("likelihood", sampler.key, entries, noises), lambda: engine.Compiled(self._pure)
+        )
+        self._predicted = engine.kept(
+            ("prediction", sampler.key, entries), lambda: engine.Compiled(partial(_predict, sampler, entries))
+        )
+        setup = sampler.setup(model, grid, data.placement.rows(model, grid, sampler.holding))
+        with engine.precision():
+            self._arguments = jax.device_put((setup, data.values, data.trials))
+
+    def __call__(self, values: Floats) -> Evaluation:
+        return Evaluation(*map(np.asarray, self._compiled(values, *self._arguments)))
+
+    def score(self, values: Floats) -> Score:
+        value, gradient, information = map(np.asarray, self._compiled(values, *self._arguments)[:3])
+        return Score(float(value), gradient, information)
+
+    def expected(self, values: Floats) -> Floats:
+        """Without derivatives, which is quicker to compile for a single use."""
+        return np.asarray(self._predicted(values, self._arguments[0]))
+
+    def as_function(self) -> Any:
+        """The log-likelihood for JAX to transform. Its derivative is computed forwards even under `jax.grad`."""
+        evaluate = jax.jit(self._pure)
+
+        def value_and_gradient(values: Array) -> tuple[Array, Array]:
+            with engine.precision():
+                found = evaluate(values.astype(float), *self._arguments)
+                return found.value.astype(values.dtype), found.gradient.astype(values.dtype)
+
+        @jax.custom_jvp
+        def function(values: Array) -> Array:
+            return value_and_gradient(values)[0]
+
+        @function.defjvp
+        def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+            value, gradient = value_and_gradient(primals[0])
+            return value, gradient @ tangents[0]
+
+        return function
+
+
+def _predict(sampler: engine.Sampler, entries: Sequence[Entry], values: Array, setup: Any) -> Array:
+    return sampler.predict(setup, zip(entries, values[: len(entries)], strict=True))
+
+
+def _evaluate(
+    sampler: engine.Sampler,
+    entries: Sequence[Entry],
+    noises: Sequence[str],
+    values: Array,
+    setup: Any,
+    observed: Array,
+    trials: Array,
+) -> Evaluation:
+    free, spreads = values[: len(entries)], iter(values[len(entries) :])
+    # Forward derivatives keep no history, so memory does not grow with the number of steps.
+    slopes, expected = jax.jacfwd(lambda v: (_predict(sampler, entries, v, setup),) * 2, has_aux=True)(free)
+    value, pulls, weights, variances, spread_pulls, spread_weights = 0.0, [], [], [], [], []
+    for name, mean, column, size in zip(noises, expected, observed, trials, strict=True):
+        noise, present = NOISES[name], jnp.isfinite(column)
+        column, mean, size = (
+            jnp.where(present, column, 1.0),
+            jnp.where(present, mean, 0.5),
+            jnp.where(present, size, 1.0),
+        )
+        extra = jnp.full_like(mean, next(spreads)) if noise.spread else size
+        densities, (by_mean, by_extra) = jax.vmap(jax.value_and_grad(noise.log_density, (1, 2)))(
+            column, mean, extra
+        )
+        value += (present * densities).sum()
+        pulls.append(present * by_mean)
+        weights.append(present * noise.information(mean, extra))
+        variances.append(noise.variance(mean, extra))
+        if noise.spread:
+            spread_pulls.append((present * by_extra).sum())
+            # Exact for a normal spread. For a size, the scores' own scatter estimates it.
+            exact = 2 * present.sum() / extra[0] ** 2
+            spread_weights.append((present * by_extra**2).sum() if noise.spread == "size" else exact)
+    slopes = jnp.where(jnp.isfinite(observed)[..., None], slopes, 0.0)
+    gradient = jnp.append(jnp.einsum("cr,crp->p", jnp.stack(pulls), slopes), jnp.array(spread_pulls))
+    information = jax.scipy.linalg.block_diag(
+        jnp.einsum("cr,crp,crq->pq", jnp.stack(weights), slopes, slopes), *spread_weights
+    )
+    return Evaluation(value, gradient, information, expected, jnp.stack(variances), slopes)

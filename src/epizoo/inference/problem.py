@@ -1,0 +1,98 @@
+"""A likelihood to be maximised, and the scale on which each of its parameters is searched."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from epizoo.engine.solution import Floats
+
+_FAR = 1e4
+
+
+class Score(NamedTuple):
+    """The log-likelihood, its gradient, and Fisher's information, which stands in for the curvature."""
+
+    value: float
+    gradient: Floats
+    information: Floats
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A parameter within bounds. It is searched as a logarithm if it is positive, as something like one if
+    it may reach zero, and as it is if it may be negative."""
+
+    name: str
+    low: float
+    high: float
+    guess: float
+
+    @property
+    def _unit(self) -> float:
+        return min(self.high / 1000, self.guess / 10 or math.inf) if self.low == 0 else self.high - self.low
+
+    def coordinate(self, value: float) -> float:
+        if self.low > 0:
+            return math.log(value)
+        return math.asinh(value / self._unit) if self.low == 0 else value / self._unit
+
+    def value(self, coordinate: float) -> float:
+        if self.low > 0:
+            return math.exp(coordinate)
+        return self._unit * (math.sinh(coordinate) if self.low == 0 else coordinate)
+
+    def slope(self, coordinate: float) -> float:
+        if self.low > 0:
+            return math.exp(coordinate)
+        return self._unit * (math.cosh(coordinate) if self.low == 0 else 1.0)
+
+    @property
+    def box(self) -> tuple[float, float]:
+        return self.coordinate(self.low), self.coordinate(self.high)
+
+    @property
+    def wide_box(self) -> tuple[float, float]:
+        """Far beyond the bounds, but never past zero."""
+        reach = 100.0 if self.low < 0 else math.log(_FAR)
+        return self.box[0] - reach * (self.low != 0), self.box[1] + reach
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`score` takes the unknowns' values. A `costly` one is searched from fewer starts, to fewer digits."""
+
+    unknowns: Sequence[Unknown]
+    score: Callable[[Floats], Score]
+    costly: bool = False
+
+    @property
+    def box(self) -> Floats:
+        return np.array([each.box for each in self.unknowns]).T
+
+    @property
+    def tolerance(self) -> float:
+        """A gain in the log-likelihood that is not worth another step."""
+        return 1e-4 if self.costly else 1e-9
+
+    def values(self, point: Floats) -> Floats:
+        return np.array([each.value(x) for each, x in zip(self.unknowns, point, strict=True)])
+
+    def point(self, values: Sequence[float] | Floats) -> Floats:
+        inside = (min(max(v, each.low), each.high) for each, v in zip(self.unknowns, values, strict=True))
+        return np.array([each.coordinate(value) for each, value in zip(self.unknowns, inside, strict=True)])
+
+    def slopes(self, point: Floats) -> Floats:
+        return np.array([each.slope(x) for each, x in zip(self.unknowns, point, strict=True)])
+
+    def at(self, point: Floats) -> Score:
+        """The score on the scales of the search. Where the model fails, the log-likelihood is minus infinity."""
+        value, gradient, information = self.score(self.values(point))
+        if not all(np.isfinite(part).all() for part in (value, gradient, information)):
+            return Score(-math.inf, np.zeros_like(point), np.eye(len(point)))
+        slopes = self.slopes(point)
+        return Score(float(value), gradient * slopes, information * np.outer(slopes, slopes))

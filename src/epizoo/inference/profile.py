@@ -1,0 +1,177 @@
+"""Profile-likelihood intervals, and a verdict on what the data determine.
+
+The other parameters are let far past their bounds, so that a limit is never one that only a bound has set.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from epizoo.engine.solution import Floats
+from epizoo.inference.maximise import Peak, climb
+from epizoo.inference.problem import Problem
+
+Verdict = Literal["determined", "weak", "undetermined"]
+
+Z_95 = 1.959963984540054
+_WEAK_FACTOR = 4
+_MOST_POINTS = 30
+_RESTARTS = 2
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An end of the 95% interval is None where the data leave it open.
+
+    `profile` holds values of the parameter, each with the log-likelihood's drop from its maximum.
+    """
+
+    estimate: float
+    low: float | None
+    high: float | None
+    verdict: Verdict
+    confounded_with: tuple[str, ...] = ()
+    profile: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+
+    @classmethod
+    def between(cls, estimate: float, low: float | None, high: float | None) -> Estimate:
+        if low is None or high is None:
+            return cls(estimate, low, high, "undetermined")
+        near, far = sorted([abs(low), abs(high)])
+        return cls(
+            estimate, low, high, "weak" if low < 0 < high or far > _WEAK_FACTOR * near else "determined"
+        )
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The `limit` on one side, as a coordinate, and the maxima met on the way out."""
+
+    limit: float | None
+    peaks: list[Peak]
+
+
+def profile_all(
+    problem: Problem, peak: Peak, indices: Sequence[int], progress: Callable[[float], None]
+) -> tuple[Peak, dict[str, Estimate]]:
+    """An estimate for each of the unknowns `indices`; and the peak, which profiling may have improved."""
+    box = problem.box
+    for attempt in range(_RESTARTS + 1):
+        sides: dict[int, list[_Side]] = {}
+        for index in indices:
+            sides[index] = [_walk(problem, peak, index, sign, box[int(sign > 0), index]) for sign in (-1, 1)]
+            progress(len(sides) / len(indices))
+            inside = [p for s in sides[index] for p in s.peaks if (p.point == np.clip(p.point, *box)).all()]
+            best = max(inside, key=lambda each: each.score.value, default=peak)
+            if best.score.value > peak.score.value + 0.01 and attempt < _RESTARTS:
+                peak = climb(problem, best.point, box)
+                break
+        else:
+            break
+    estimates = {index: _estimate(problem, peak, index, *sides[index]) for index in indices}
+    for index, estimate in estimates.items():
+        if estimate.verdict == "undetermined":
+            estimates[index] = replace(
+                estimate, confounded_with=_compensating(problem, peak, index, sides, estimates)
+            )
+    return peak, {problem.unknowns[index].name: estimate for index, estimate in estimates.items()}
+
+
+def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _Side:
+    """Out from the peak towards `end`, to where the signed root of twice the drop is 1.96."""
+    centre, reach = peak.point[index], abs(end - peak.point[index])
+    wide = np.array([each.wide_box for each in problem.unknowns]).T
+    variance = np.linalg.inv(peak.score.information + 1e-8 * np.diag(np.diag(peak.score.information) + 1))
+    distance = min(Z_95 * math.sqrt(abs(variance[index, index])), 1.0)
+    inner, outer = (0.0, 0.0, peak), None
+    peaks: list[Peak] = []
+    while reach > 1e-9 and len(peaks) < _MOST_POINTS:
+        distance = min(distance, reach)
+        nearest = min(
+            [inner, *([outer] if outer and outer[1] < 2 * Z_95 else [])], key=lambda e: abs(e[0] - distance)
+        )[2]
+        found = _maximum_at(problem, nearest, index, centre + sign * distance, wide)
+        root = math.sqrt(2 * max(peak.score.value - found.score.value, 0))
+        peaks.append(found)
+        if abs(root - Z_95) < (0.03 if problem.costly else 2e-4):
+            distance *= Z_95 / root
+            break
+        if root < Z_95:
+            if distance >= reach:
+                return _Side(None, peaks)
+            inner = distance, root, found
+        else:
+            outer = distance, root, found
+        if outer is None:
+            distance = min(distance * min(Z_95 / max(root, 1e-9), 3.0), distance + 3)
+            continue
+        if outer[0] - inner[0] < (1e-2 if problem.costly else 1e-6) * outer[0]:
+            break
+        share = (Z_95 - inner[1]) / (outer[1] - inner[1]) if outer[1] < math.inf else 0.5
+        # False position may creep up from one side; every third step bisects.
+        distance = inner[0] + (outer[0] - inner[0]) * (
+            0.5 if len(peaks) % 3 == 0 and len(peaks) > 3 else share
+        )
+    if not peaks:
+        return _Side(None, peaks)
+    last = peaks[-1]
+    pressed = ((last.point <= wide[0]) & (wide[0] != problem.box[0])) | (last.point >= wide[1])
+    held_back = pressed & (np.abs(last.score.gradient) > 0.1)
+    return _Side(None if held_back.any() else centre + sign * min(distance, reach), peaks)
+
+
+def _maximum_at(problem: Problem, near: Peak, index: int, coordinate: float, box: Floats) -> Peak:
+    """The maximum with one coordinate fixed, starting along the ridge through `near`."""
+    others, information = np.arange(len(near.point)) != index, near.score.information
+    ridge = np.zeros(len(near.point))
+    block = information[np.ix_(others, others)]
+    ridge[others] = -np.linalg.solve(
+        block + np.diag(1e-6 * np.diag(block) + 1e-2), information[others, index]
+    )
+    box = box.copy()
+    box[:, index] = coordinate
+    tolerance = 1e-2 if problem.costly else 1e-7
+    found = climb(
+        problem, near.point + np.clip(ridge * (coordinate - near.point[index]), -3, 3), box, tolerance
+    )
+    return found if found.score.value > -math.inf else climb(problem, near.point, box, tolerance)
+
+
+def _estimate(problem: Problem, peak: Peak, index: int, below: _Side, above: _Side) -> Estimate:
+    unknown = problem.unknowns[index]
+    low, high = (None if side.limit is None else unknown.value(side.limit) for side in (below, above))
+    value = float(np.clip(unknown.value(peak.point[index]), unknown.low, unknown.high))
+    estimate = Estimate.between(value, low, high)
+    # That a value may be as small as zero leaves it weak, and not undetermined.
+    if low is None and high is not None and unknown.low >= 0:
+        if unknown.low == 0:
+            estimate = Estimate(value, 0.0, high, "weak")
+        elif _walk(problem, peak, index, -1, unknown.wide_box[0]).limit is None:
+            estimate = Estimate(value, None, high, "weak")
+    points = [peak, *below.peaks, *above.peaks]
+    drops = sorted((unknown.value(p.point[index]), peak.score.value - p.score.value) for p in points)
+    return replace(estimate, profile=tuple(each for each in drops if each[1] < 8))
+
+
+def _compensating(
+    problem: Problem, peak: Peak, index: int, sides: dict[int, list[_Side]], estimates: dict[int, Estimate]
+) -> tuple[str, ...]:
+    """The parameters that moved far, to keep the likelihood up, on an open side of this one."""
+    points = [
+        p.point
+        for side in sides[index]
+        if side.limit is None
+        for p in side.peaks
+        if p.score.value > -math.inf
+    ]
+    shifts = np.abs(np.array([peak.point, *points]) - peak.point).max(0) * np.sqrt(
+        np.diag(peak.score.information)
+    )
+    moved = [other for other in estimates if other != index and shifts[other] > 3]
+    loose = [other for other in moved if estimates[other].verdict != "determined"]
+    return tuple(problem.unknowns[other].name for other in loose or moved)
