@@ -74,7 +74,10 @@ def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration:
     layout, space = reader.layout, reader.layout.model.space
     assert space is not None
     dim, cell = layout.dim(space.name), jnp.arange(layout.sizes[space.name])
-    cover, coefficient = reader.cover(compartment.within), diffusion_coefficient(compartment, reader, audit)
+    cover, coefficient = (
+        reader.cover(compartment.within),
+        stored(diffusion_coefficient(compartment, reader, audit)),
+    )
     faces = []
     for count, size, stride in zip(layout.space_cells, space.size, _strides(layout), strict=True):
         beyond, cover_beyond = (
@@ -83,7 +86,7 @@ def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration:
         harmonic = 2 * coefficient * divide(beyond, coefficient + beyond)
         inside = layout.place(cell // stride % count < count - 1, [space.name])
         faces.append(harmonic * jnp.minimum(cover, cover_beyond) * inside * (duration * (count / size) ** 2))
-    return _Medium(jnp.where(cover > 0, cover, 1.0), tuple(faces))
+    return _Medium(jnp.where(cover > 0, cover, 1.0), tuple(map(stored, faces)))
 
 
 def _strides(layout: Layout) -> list[int]:

@@ -10,12 +10,23 @@ from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
 
 # XLA's newer emitters and its library calls compile more slowly, and keep a loop from becoming one kernel.
-COMPILER_OPTIONS: dict[str, Any] = {
+_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
 }
 _ONE_KERNEL_BYTES = 40_000_000
+# LLVM takes far more than linear time over one long function, so a longer program is left in pieces.
+_ONE_KERNEL_OPERATIONS = 6000
+
+
+def compiled(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+    in_pieces = lowered.as_text().count("\n") > _ONE_KERNEL_OPERATIONS
+    options = _OPTIONS | ({"xla_disable_hlo_passes": "small-while-loop-hoisting"} if in_pieces else {})
+    try:
+        return lowered.compile(options)
+    except jax.errors.JaxRuntimeError:
+        return lowered.compile()  # The options are undocumented, and may go.
 
 
 def compile_loops_whole() -> None:
@@ -32,12 +43,16 @@ def compile_loops_whole() -> None:
 @jax.custom_jvp
 def stored(array: Array) -> Array:
     """`array`, computed once. XLA would otherwise compute it again inside every loop that reads it."""
-    return set_xla_metadata(_copy(array), inlineable="false") if array.ndim else array
+    return _tagged(array)
 
 
 @stored.defjvp
 def _stored_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return stored(primals[0]), tangents[0]
+    return stored(primals[0]), _tagged(tangents[0])
+
+
+def _tagged(array: Array) -> Array:
+    return set_xla_metadata(_copy(array), inlineable="false") if array.ndim else array
 
 
 @jax.jit

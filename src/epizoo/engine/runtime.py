@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar
 
 import jax
 
-from epizoo.engine.kernels import COMPILER_OPTIONS, compile_loops_whole
+from epizoo.engine.kernels import compile_loops_whole, compiled
 from epizoo.grid import Grid
 from epizoo.language.definition import ClockAxis, Definition, SpaceAxis
 
@@ -95,13 +95,6 @@ class Compiled(Generic[Value]):
         with precision():
             if shapes not in self._programs:
                 began = time.perf_counter()
-                self._programs[shapes] = _compile(self._function.lower(*arguments))
+                self._programs[shapes] = compiled(self._function.lower(*arguments))
                 self.seconds += time.perf_counter() - began
             return self._programs[shapes](*arguments)
-
-
-def _compile(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
-    try:
-        return lowered.compile(dict(COMPILER_OPTIONS))
-    except jax.errors.JaxRuntimeError:
-        return lowered.compile()  # The options are undocumented, and may go.

@@ -22,6 +22,8 @@ Z_95 = 1.959963984540054
 _WEAK_FACTOR = 4
 _MOST_POINTS = 30
 _RESTARTS = 2
+# A slope of the log-likelihood, on the scale of the search, that shows a bound to matter.
+_PRESSING = 0.1
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,9 @@ def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _S
     """Out from the peak towards `end`, to where the signed root of twice the drop is 1.96."""
     centre, reach = peak.point[index], abs(end - peak.point[index])
     wide = np.array([each.wide_box for each in problem.unknowns]).T
+    # A bound that already holds back the best fit stays, or no point of the profile would be below the peak.
+    binding = (peak.point == problem.box).any(0) & (np.abs(peak.score.gradient) > _PRESSING)
+    wide[:, binding] = problem.box[:, binding]
     variance = np.linalg.inv(peak.score.information + 1e-8 * np.diag(np.diag(peak.score.information) + 1))
     distance = min(Z_95 * math.sqrt(abs(variance[index, index])), 1.0)
     inner, outer = (0.0, 0.0, peak), None
@@ -121,7 +126,7 @@ def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _S
         return _Side(None, peaks)
     last = peaks[-1]
     pressed = ((last.point <= wide[0]) & (wide[0] != problem.box[0])) | (last.point >= wide[1])
-    held_back = pressed & (np.abs(last.score.gradient) > 0.1)
+    held_back = pressed & ~binding & (np.abs(last.score.gradient) > _PRESSING)
     return _Side(None if held_back.any() else centre + sign * min(distance, reach), peaks)
 
 
