@@ -21,6 +21,7 @@ WITH_COMMANDS = [page for page in PAGES if "```console\n$ epizoo" in page.read_t
 @pytest.mark.parametrize("page", WITH_COMMANDS, ids=lambda page: page.stem)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {}
     for kind, body in re.findall(r"```(\w+)\n(.*?)```", page.read_text("utf-8"), re.DOTALL):

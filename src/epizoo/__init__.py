@@ -5,6 +5,7 @@ Start from `epizoo.load`, which reads a model file, and call `run` on what it re
 
 from epizoo.api.analysis import AnalysisResult, analyze
 from epizoo.api.fitting import FitResult, fit
+from epizoo.api.identification import IdentificationResult, identify
 from epizoo.api.model import Model, load
 from epizoo.api.result import Result
 from epizoo.errors import ComputationError, EpizooError, EpizooWarning, InputError
@@ -22,5 +23,7 @@ __all__ = [
     "__version__",
     "analyze",
     "fit",
+    "IdentificationResult",
+    "identify",
     "load",
 ]

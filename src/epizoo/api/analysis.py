@@ -119,6 +119,8 @@ def _value(figure: Figure | None) -> float | None:
 class AnalysisResult(BaseResult):
     """What `epizoo.analyze` returns. Rates are per unit of the model's time."""
 
+    _source: Source
+
     def __init__(self, source: Source, analysis: Analysis, scan: Scan | None) -> None:
         self._source, self._analysis, self._scan = source, analysis, scan
 

@@ -31,7 +31,7 @@ FORMAT_VERSION = 1
 class BaseResult(ABC):
     """A subclass says what its data, summary, charts, page and files are; the rest is done here."""
 
-    _source: Source
+    _source: Source | None
 
     @property
     @abstractmethod
@@ -53,7 +53,8 @@ class BaseResult(ABC):
         from epizoo.report.page import render_page
 
         target = Path(folder)
-        protect_model_file(self._source, target)
+        if self._source:
+            protect_model_file(self._source, target)
         with staged_folder(target) as stage:
             self._write(stage)
             (stage / REPORT).write_text(render_page(self._page()), encoding="utf-8", errors="replace")
@@ -70,7 +71,7 @@ class BaseResult(ABC):
         )
 
     def _write_model(self, folder: Path) -> None:
-        for name, content in self._source.bundle().items():
+        for name, content in self._source.bundle().items() if self._source else ():
             (folder / name).write_bytes(content)
 
     @abstractmethod

@@ -91,6 +91,8 @@ def estimates_frame(estimates: Mapping[str, Estimate]) -> pd.DataFrame:
 class FitResult(BaseResult):
     """What `epizoo.fit` returns."""
 
+    _source: Source
+
     def __init__(self, source: Source, found: Fit) -> None:
         self._fit = found
         self._notes: tuple[str, ...] = ()

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 class Result(BaseResult):
     """What `Model.run` returns. Each table is a fresh copy, with one row for each output time."""
 
+    _source: Source
+
     def __init__(self, source: Source, solution: Solution) -> None:
         self._source = source
         self._solution = solution

@@ -43,6 +43,7 @@ class Rows(NamedTuple):
     time: Floats
     since: Floats
     until: Floats
+    levels: Mapping[str, np.ndarray]
     places: Mapping[str, Weights]
 
 
@@ -53,6 +54,7 @@ class Setup(NamedTuple):
     legs: Legs
     frames: tuple[ArrayLike, ArrayLike, ArrayLike]
     from_start: ArrayLike
+    levels: dict[str, np.ndarray]
     places: dict[str, Weights]
 
 
@@ -119,6 +121,7 @@ class Sampler:
             legs,
             (time, since, until),
             rows.since <= model.time.start,
+            dict(rows.levels),
             dict(rows.places),
         )
 
@@ -134,17 +137,13 @@ class Sampler:
 
         def reduce(measure: _Measure) -> Array:
             def at(frames: Array) -> Array:
-                values = recorded[measure][frames]
-                for axis in self._kept(measure)[::-1]:
-                    if axis in dict(measure.levels):
-                        values = values[..., dict(measure.levels)[axis]]
-                    else:
-                        weights = setup.places[axis]
-                        values = jnp.einsum(
-                            "r...c,rc->r...",
-                            values,
-                            weights.count if measure.node.reads_state else weights.value,
-                        )
+                kept, levels = self._kept(measure), {**setup.levels, **dict(measure.levels)}
+                values = recorded[measure][(frames, *(levels.get(axis, slice(None)) for axis in kept))]
+                for axis in (axis for axis in kept[::-1] if axis not in levels):
+                    count, value = setup.places[axis]
+                    values = jnp.einsum(
+                        "r...c,rc->r...", values, count if measure.node.reads_state else value
+                    )
                 return values
 
             if isinstance(measure.node, ex.Increment):

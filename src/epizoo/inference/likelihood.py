@@ -167,7 +167,7 @@ def _evaluate(
             # Exact for a normal spread. For a size, the scores' own scatter estimates it.
             exact = 2 * present.sum() / extra[0] ** 2
             spread_weights.append((present * by_extra**2).sum() if noise.spread == "size" else exact)
-    slopes = jnp.where(jnp.isfinite(observed)[..., None], slopes, 0.0)
+    slopes = jnp.where(jnp.isfinite(observed)[..., None] | jnp.isfinite(slopes), slopes, 0.0)
     gradient = jnp.append(jnp.einsum("cr,crp->p", jnp.stack(pulls), slopes), jnp.array(spread_pulls))
     information = jax.scipy.linalg.block_diag(
         jnp.einsum("cr,crp,crq->pq", jnp.stack(weights), slopes, slopes), *spread_weights

@@ -17,7 +17,7 @@ _FLOOR = 1e-12
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """Each function takes the expectation m, and then `extra`: the spread, or a binomial's trials.
+    """Each function takes the expectation m, and then `extra`: the spread, or the trials or exposure.
 
     `information` is Fisher's, about m, and `variance` is that of the observation.
     """
@@ -47,8 +47,9 @@ def _lognormal(observed: Array, median: Array, sd: Array) -> Array:
     return _normal(jnp.log(observed), jnp.log(_positive(median)), sd) - jnp.log(observed)
 
 
-def _poisson(observed: Array, expected: Array, _: Array) -> Array:
-    return observed * jnp.log(_positive(expected)) - _positive(expected) - gammaln(observed + 1)
+def _poisson(observed: Array, rate: Array, exposure: Array) -> Array:
+    expected = _positive(rate) * exposure
+    return observed * jnp.log(expected) - expected - gammaln(observed + 1)
 
 
 def _negative_binomial(observed: Array, expected: Array, size: Array) -> Array:
@@ -68,7 +69,7 @@ NOISES = {
     "lognormal": NoiseModel(
         _lognormal, lambda m, sd: (sd * _positive(m)) ** -2, lambda m, sd: (sd * m) ** 2, "sd_log"
     ),
-    "poisson": NoiseModel(_poisson, lambda m, _: 1 / _positive(m), lambda m, _: _positive(m)),
+    "poisson": NoiseModel(_poisson, lambda m, n: n / _positive(m), lambda m, n: n * _positive(m)),
     "negative_binomial": NoiseModel(
         _negative_binomial,
         lambda m, size: 1 / (_positive(m) + m**2 / size),

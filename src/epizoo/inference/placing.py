@@ -53,10 +53,7 @@ class Placement:
 
     def rows(self, model: Definition, grid: Grid, holding: Sequence[str]) -> Rows:
         """With the weights of each fixed cell of `grid`. The clocks `holding` have a pool after their last."""
-        places = {
-            name: Weights(*[np.eye(len(model.levels(name)))[index]] * 2)
-            for name, index in self.levels.items()
-        }
+        places = {}
         for clock in (clock for clock in model.clocks if clock.name in self.bands):
             edges = np.minimum(
                 np.arange(grid.clocks[clock.name].cells + 1) * grid.cell_width(clock.name), clock.max
@@ -79,7 +76,7 @@ class Placement:
                 else x
             )
             places[space.name] = Weights(*both)
-        return Rows(self.time, self.since, self.until, places)
+        return Rows(self.time, self.since, self.until, self.levels, places)
 
 
 def _weights(band: Band, edges: Floats) -> Weights:

@@ -31,6 +31,8 @@ class Unknown:
     low: float
     high: float
     guess: float
+    # Whether the bounds hold even while another parameter is profiled.
+    firm: bool = False
 
     @property
     def _unit(self) -> float:
@@ -58,7 +60,7 @@ class Unknown:
     @property
     def wide_box(self) -> tuple[float, float]:
         """Far beyond the bounds, but never past zero."""
-        reach = 100.0 if self.low < 0 else math.log(_FAR)
+        reach = 0.0 if self.firm else 100.0 if self.low < 0 else math.log(_FAR)
         return self.box[0] - reach * (self.low != 0), self.box[1] + reach
 
 

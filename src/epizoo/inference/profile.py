@@ -125,7 +125,9 @@ def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _S
     if not peaks:
         return _Side(None, peaks)
     last = peaks[-1]
-    pressed = ((last.point <= wide[0]) & (wide[0] != problem.box[0])) | (last.point >= wide[1])
+    pressed = ((last.point <= wide[0]) & (wide[0] != problem.box[0])) | (
+        (last.point >= wide[1]) & (wide[1] != problem.box[1])
+    )
     held_back = pressed & ~binding & (np.abs(last.score.gradient) > _PRESSING)
     return _Side(None if held_back.any() else centre + sign * min(distance, reach), peaks)
 

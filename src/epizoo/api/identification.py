@@ -1,0 +1,219 @@
+"""`epizoo.identify`, and its result."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epizoo.api.base import BaseResult
+from epizoo.api.fitting import estimate_data, estimates_frame
+from epizoo.api.model import Model
+from epizoo.api.prepare import read_table_options, warn
+from epizoo.api.progress import progress_bar
+from epizoo.errors import InputError
+from epizoo.files.output import write_csv
+from epizoo.files.records import UNKNOWN, as_date, read_records
+from epizoo.files.tables import TableOptions, read_table
+from epizoo.language import load_text
+from epizoo.report import flock_page
+from epizoo.report.charts import Chart
+from epizoo.report.tables import Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epizoo.inference.flock.identify import Identification
+    from epizoo.report.page import Page
+
+Day = str | datetime.date | None
+
+
+def identify(
+    records: str | Path | pd.DataFrame,
+    *,
+    start: Day = None,
+    stop: Day = None,
+    min_age: float | str = 0,
+    case: str = "scrapie",
+    level: int = 3,
+    skip_impossible: bool = False,
+    columns: Mapping[str, str] | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    progress: bool = False,
+) -> IdentificationResult:
+    """Estimate a flock's epidemic from one row for each animal. Options not listed are those of `fit`.
+
+    Args:
+        start: The first day observed; by default, that of the first exit.
+        stop: The last day observed; by default, the last date in the records.
+        min_age: Animals that left younger than this, in years, are not in the records.
+        case: The reason for leaving that marks a case.
+        level: Stop after culling (1) or the shares of cases (2).
+        skip_impossible: Leave out rows that cannot be true, with a warning, and not an error.
+    """
+    options = read_table_options(columns, dates, decimal, sheet, encoding)
+    result = run_identification(
+        records, options, (start, stop), min_age, case, level, skip_impossible, progress
+    )
+    warn(result.warnings)
+    return result
+
+
+def run_identification(
+    records: str | Path | pd.DataFrame,
+    options: TableOptions,
+    window: tuple[Day, Day],
+    min_age: float | str,
+    case: str,
+    level: int,
+    skip_impossible: bool,
+    progress: bool,
+) -> IdentificationResult:
+    if level not in (1, 2, 3):
+        raise InputError(f"--level must be 1, 2 or 3, not {level}")
+    in_years = load_text("{epizoo: 1, time: {unit: year, start: 0, stop: 1}, compartments: {S: []}}")
+    age, first, last = (
+        in_years.constant(min_age, "--min-age"),
+        _day("--from", window[0]),
+        _day("--to", window[1]),
+    )
+    animals = read_records(read_table(records, options), skip_impossible=skip_impossible)
+    with progress_bar(progress) as advance:
+        from epizoo.inference.flock import identify as levels
+        from epizoo.inference.flock.window import observe
+
+        return IdentificationResult(
+            levels.identify(observe(animals, first, last, age, case), level, case, advance)
+        )
+
+
+def _day(option: str, value: Day) -> datetime.date | None:
+    if value is None or isinstance(value, datetime.date):
+        return value
+    try:
+        return datetime.date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise InputError(f"{option} needs a date such as 1992-01-01, not {value!r}") from None
+
+
+class IdentificationResult(BaseResult):
+    """What `epizoo.identify` returns. Times are in years. What needs level 3 is None without it."""
+
+    def __init__(self, found: Identification) -> None:
+        from epizoo.inference.flock.forecast import forecast_model
+
+        self._found = found
+        self._source = forecast_model(found.flock, found.culling, found.epidemic) if found.epidemic else None
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Every estimate, with its interval and verdict."""
+        return estimates_frame(flock_page.all_estimates(self._found))
+
+    @property
+    def animals(self) -> pd.DataFrame | None:
+        """Each living animal's probability of being infected, the likeliest first."""
+        return _frame(self._tables().get("animals"))
+
+    @property
+    def infected(self) -> pd.DataFrame | None:
+        """The number infected over time, with its 95% band."""
+        return _frame(self._tables().get("infected"))
+
+    @property
+    def model(self) -> Model | None:
+        """A model that starts from the flock as it stands at the end of the records."""
+        return Model(self._source) if self._source else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._found.warnings
+
+    def __repr__(self) -> str:
+        flock = self._found.flock
+        return f"<epizoo.IdentificationResult: {len(flock.case)} animals, {flock.case.sum()} cases>"
+
+    def _tables(self) -> dict[str, dict[str, Any]]:
+        flock, epidemic = self._found.flock, self._found.epidemic
+        if epidemic is None:
+            return {}
+        order = [i for i in np.argsort(-epidemic.probability, kind="stable") if flock.alive[i]]
+        records, hidden = flock.records, epidemic.hidden
+        animals = {
+            "id": records.ids[flock.chosen][order].tolist(),
+            "row": records.rows[flock.chosen][order],
+            "genotype": records.genotype[flock.chosen][order].tolist(),
+            "birth": [as_date(birth) for birth in flock.birth[order]],
+            "probability": epidemic.probability[order],
+        }
+        dates = [as_date(time) for time in hidden.times]
+        return {
+            "animals": animals,
+            "infected": {"date": dates, "infected": hidden.infected, "low": hidden.low, "high": hidden.high},
+        }
+
+    def _data(self) -> dict[str, Any]:
+        found, flock = self._found, self._found.flock
+
+        def by_genotype(values: Iterable[Any], unknown_too: bool = False) -> dict[str, Any]:
+            return {
+                name: v
+                for name, v in zip(flock.genotypes, values, strict=True)
+                if unknown_too or name != UNKNOWN
+            }
+
+        data: dict[str, Any] = {
+            "animals": len(flock.case),
+            "cases": flock.case.sum(),
+            "window": [as_date(flock.start), as_date(flock.stop)] if flock.records.dated else None,
+            "season": [flock.season[0], sum(flock.season)] if flock.records.dated else None,
+            "reasons": flock.reasons,
+            "genotypes": by_genotype(np.bincount(flock.genotype), unknown_too=True),
+            "culling": {name: estimate_data(each) for name, each in found.culling.estimates.items()},
+            "paper": dict(found.culling.paper),
+        }
+        if found.shares:
+            data["paper"] |= {
+                "susceptibility": by_genotype(found.shares.of_cases),
+                "cohort_ratio": by_genotype(found.shares.cohort_ratio),
+            }
+        if epidemic := found.epidemic:
+            data |= {
+                "susceptibility": by_genotype(map(estimate_data, epidemic.susceptibility)),
+                "transmission": estimate_data(epidemic.transmission),
+                "mean_incubation": by_genotype(map(estimate_data, epidemic.mean_incubation)),
+                "load": {name: estimate_data(each) for name, each in epidemic.load.items()},
+                "first_infected": estimate_data(epidemic.first_infected),
+                "incubating": estimate_data(epidemic.incubating),
+                "converged": epidemic.converged,
+            }
+        return data | {"warnings": self.warnings}
+
+    def _summary(self) -> Summary:
+        return flock_page.flock_summary(self._found)
+
+    def _charts(self) -> list[Chart]:
+        hidden = [flock_page.hidden_chart(self._found.epidemic)] if self._found.epidemic else []
+        return [flock_page.culling_chart(self._found), *flock_page.case_charts(self._found), *hidden]
+
+    def _page(self) -> Page:
+        return flock_page.flock_page(self._found, self.warnings)
+
+    def _write(self, folder: Path) -> None:
+        self._write_json(folder / "identification.json")
+        self._write_model(folder)
+        for name, table in self._tables().items():
+            write_csv(folder / f"{name}.csv", list(table), zip(*table.values(), strict=True))
+
+
+def _frame(table: Mapping[str, Any] | None) -> pd.DataFrame | None:
+    import pandas as pd
+
+    return None if table is None else pd.DataFrame(table)

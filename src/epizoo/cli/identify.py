@@ -1,0 +1,40 @@
+"""`epizoo identify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from epizoo.api.identification import run_identification
+from epizoo.cli import options
+from epizoo.cli.deliver import Delivery
+
+
+def identify(
+    records: Annotated[Path, Argument(metavar="RECORDS", help="A table with one row for each animal.")],
+    first: Annotated[str | None, Option("--from", metavar="DATE", help="The first day observed.")] = None,
+    last: Annotated[str | None, Option("--to", metavar="DATE", help="The last day observed.")] = None,
+    min_age: Annotated[
+        str, Option("--min-age", metavar="A", help="Animals that left younger are not in the file: 8*month.")
+    ] = "0",
+    case: Annotated[str, Option("--case", metavar="WORD", help="The reason that marks a case.")] = "scrapie",
+    level: Annotated[int, Option("--level", metavar="1|2|3", help="Stop after this level.")] = 3,
+    skip_impossible: Annotated[
+        bool, Option("--skip-impossible", help="Leave out rows that cannot be true.")
+    ] = False,
+    columns: options.Columns = None,
+    dates: options.Dates = None,
+    decimal: options.Decimal = None,
+    sheet: options.Sheet = None,
+    encoding: options.Encoding = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate a flock's culling, susceptibilities and hidden epidemic from its records."""
+    delivery = Delivery(records.stem, out, as_json=as_json)
+    table = options.table_options(columns, dates, decimal, sheet, encoding)
+    delivery.deliver(
+        run_identification(
+            records, table, (first, last), min_age, case, level, skip_impossible, progress=True
+        )
+    )

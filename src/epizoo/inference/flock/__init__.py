@@ -1,0 +1,1 @@
+"""From a flock's records to its epidemic, in the three levels of Laroche and Touzeau (2005)."""

@@ -1,0 +1,68 @@
+"""The three levels in order, each as far as the records allow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from epizoo.files.records import UNKNOWN
+from epizoo.inference.flock.culling import Culling, estimate_culling
+from epizoo.inference.flock.epidemic import Epidemic, estimate_epidemic
+from epizoo.inference.flock.susceptibility import Shares, estimate_shares
+from epizoo.inference.flock.window import Flock
+
+_FEWEST_CASES = 5
+_MANY_UNKNOWN = 0.1
+_LONGEST_RECORDS = 60
+
+
+@dataclass(frozen=True)
+class Identification:
+    flock: Flock
+    culling: Culling
+    shares: Shares | None
+    epidemic: Epidemic | None
+    warnings: tuple[str, ...]
+
+
+def identify(
+    flock: Flock, level: int, case_word: str, progress: Callable[[str, float], None] | None = None
+) -> Identification:
+    reached, warnings = level, list(_about_the_records(flock))
+    for limit, obstacle in _obstacles(flock, case_word):
+        if limit < reached:
+            reached = limit
+            warnings.append(f"{obstacle}, so the identification stops after level {limit}")
+    culling = estimate_culling(flock)
+    shares = estimate_shares(flock, culling) if reached >= 2 else None
+    epidemic = (
+        estimate_epidemic(flock, culling, shares, progress or (lambda *_: None))
+        if shares and reached >= 3
+        else None
+    )
+    if epidemic and not epidemic.converged:
+        warnings.append("the search at level 3 did not converge, so these may not be the best values")
+    return Identification(flock, culling, shares, epidemic, tuple(warnings))
+
+
+def _obstacles(flock: Flock, case_word: str) -> Iterator[tuple[int, str]]:
+    typed = flock.records.genotype[flock.chosen] != UNKNOWN
+    if not flock.case.any():
+        yield 1, f"no animal left with the reason '{case_word}' (--case names another)"
+    if not (flock.case & typed).any():
+        yield 1, "no case has a genotype"
+    if not flock.records.dated:
+        yield 2, "the records have ages but no dates"
+    if flock.case.sum() < _FEWEST_CASES:
+        yield 2, f"there are fewer than {_FEWEST_CASES} cases"
+    if not 1 <= flock.stop - flock.start <= _LONGEST_RECORDS:
+        yield 2, f"the time observed is not between 1 and {_LONGEST_RECORDS} years (see --from and --to)"
+
+
+def _about_the_records(flock: Flock) -> Iterator[str]:
+    yield from (f"left out as impossible, {line}" for line in flock.records.skipped)
+    if flock.too_young:
+        yield f"{flock.too_young} animals left younger than --min-age, and are not counted"
+    unknown = (flock.records.genotype[flock.chosen] == UNKNOWN).mean()
+    if _MANY_UNKNOWN < unknown < 1:
+        yield f"{unknown:.0%} of the genotypes are unknown; if cases were typed more often than others, the estimates are biased"

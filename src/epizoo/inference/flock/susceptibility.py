@@ -1,0 +1,44 @@
+"""Level 2: the paper's two estimators of relative susceptibility, which need no model of incubation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epizoo.engine.solution import Floats
+from epizoo.files.records import UNKNOWN
+from epizoo.inference.flock.culling import Culling
+from epizoo.inference.flock.window import Flock
+
+_ENOUGH_CASES = 10
+_FOLLOWED_FOR = 3.0
+
+
+@dataclass(frozen=True)
+class Shares:
+    """By genotype. The `candidates` have cases enough to be the one that is set to 1."""
+
+    of_cases: Floats
+    cohort_ratio: Floats
+    candidates: np.ndarray
+
+
+def estimate_shares(flock: Flock, culling: Culling) -> Shares:
+    cases = flock.by_genotype(flock.case) * (np.array(flock.genotypes) != UNKNOWN)
+    candidates = cases >= min(_ENOUGH_CASES, cases.max())
+    with np.errstate(all="ignore"):
+        shares = np.nan_to_num(flock.by_genotype(flock.case) / flock.by_genotype(~flock.alive))
+        # Formula (10), the right way up: minus the logarithm of the share that escaped infection, among the
+        # animals that were all there early enough for their infections to have shown by the end.
+        early = flock.watched <= flock.stop - _FOLLOWED_FOR
+        spared = np.exp(culling.hazard_up_to(flock.ages[0]) - culling.hazard_up_to(flock.stop - flock.birth))
+        pressure = np.maximum(
+            -np.log(flock.by_genotype(early & flock.alive) / flock.by_genotype(early * spared)), 0
+        )
+        ratio = pressure / pressure[candidates][np.argmax(shares[candidates])]
+    return Shares(
+        shares / shares[candidates].max(),
+        np.where(np.isfinite(ratio) & flock.records.dated, ratio, np.nan),
+        candidates,
+    )

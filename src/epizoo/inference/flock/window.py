@@ -1,0 +1,133 @@
+"""The records as seen through the time observed: who was at risk when, and how each one's time ended."""
+
+from __future__ import annotations
+
+import datetime
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from epizoo.engine.solution import Floats
+from epizoo.errors import InputError
+from epizoo.files.cells import name_key
+from epizoo.files.records import DAYS_IN_A_YEAR, UNKNOWN, Records, as_date, in_years
+
+_IN_SEASON = 0.95
+_LONGEST_SEASON = 0.75
+_HALF_A_DAY = 0.5 / DAYS_IN_A_YEAR
+
+
+@dataclass(frozen=True)
+class Flock:
+    """The animals that were watched between `start` and `stop`. Times are in years.
+
+    Each was there from `arrived`, watched from `watched`, and last seen at `left`. `season` is the lambing
+    season's beginning, as a share of the calendar year, and its length.
+    """
+
+    records: Records
+    chosen: np.ndarray
+    start: float
+    stop: float
+    min_age: float
+    season: tuple[float, float]
+    genotypes: tuple[str, ...]
+    genotype: np.ndarray
+    birth: Floats
+    arrived: Floats
+    watched: Floats
+    left: Floats
+    case: np.ndarray
+    culled: np.ndarray
+    test: Floats
+    too_young: int
+
+    @property
+    def alive(self) -> np.ndarray:
+        return ~(self.case | self.culled)
+
+    @property
+    def ages(self) -> tuple[Floats, Floats]:
+        """When each came under watch, and when it was last seen. A death on the day of birth is at noon."""
+        return self.watched - self.birth, np.maximum(self.left - self.birth, _HALF_A_DAY)
+
+    def by_genotype(self, weights: np.ndarray) -> Floats:
+        return np.bincount(self.genotype, weights, len(self.genotypes))
+
+    @property
+    def reasons(self) -> dict[str, int]:
+        reasons = self.records.reason[self.chosen]
+        named = np.where(self.alive, "still there", np.where(reasons == "", "no reason given", reasons))
+        return dict(Counter(named.tolist()).most_common())
+
+
+def observe(
+    records: Records, first: datetime.date | None, last: datetime.date | None, min_age: float, case_word: str
+) -> Flock:
+    if not records.dated and (first or last):
+        raise InputError(
+            f"{records.name}: --from and --to need dates of birth, and these records have only ages"
+        )
+    if not min_age >= 0:
+        raise InputError(f"--min-age cannot be negative, but is {min_age:g}")
+    exits = records.exit[np.isfinite(records.exit)]
+    if not len(exits):
+        raise InputError(f"{records.name}: no animal has left, so there is nothing to estimate")
+    start = in_years(first) if first else exits.min() * records.dated
+    stop = in_years(last) if last else float(np.nanmax([*exits, *records.entry, *records.seen]))
+    if not start < stop:
+        raise InputError(f"{records.name}: the time observed must end after it begins; see --from and --to")
+
+    arrived, left = np.maximum(records.entry, start), np.fmin(np.minimum(records.exit, stop), records.seen)
+    inside, gone = arrived <= left, records.exit <= stop
+    too_young = inside & gone & (records.exit - records.birth < min_age - 2 * _HALF_A_DAY)
+    chosen = inside & ~too_young
+    is_case = np.array([name_key(reason) == name_key(case_word) for reason in records.reason]) & gone
+    watched = np.minimum(np.maximum(arrived, records.birth + min_age), left)
+    if (gone & ~is_case)[chosen].sum() < 3:
+        raise InputError(
+            f"{records.name}: fewer than three animals left for other reasons than '{case_word}' in the time observed"
+        )
+    names = np.unique(records.genotype[chosen])
+    genotypes = tuple(sorted(names.tolist(), key=lambda name: (name == UNKNOWN, name)))
+    home_bred = records.birth[chosen & (records.entry == records.birth)]
+    return Flock(
+        records=records,
+        chosen=chosen,
+        start=start,
+        stop=stop,
+        min_age=min_age,
+        season=_lambing_season(home_bred) if records.dated else (0.0, 1.0),
+        genotypes=genotypes,
+        genotype=np.array([genotypes.index(name) for name in records.genotype[chosen]]),
+        birth=records.birth[chosen],
+        arrived=arrived[chosen],
+        watched=watched[chosen],
+        left=left[chosen],
+        case=is_case[chosen],
+        culled=(gone & ~is_case)[chosen],
+        test=np.where(gone & ~is_case, records.test, np.nan)[chosen],
+        too_young=int(too_young.sum()),
+    )
+
+
+def share_of_year(moment: float) -> float:
+    date = as_date(moment)
+    new_year = date.replace(month=1, day=1)
+    return (date - new_year).days / (new_year.replace(year=date.year + 1) - new_year).days
+
+
+def _lambing_season(births: Floats) -> tuple[float, float]:
+    """The shortest part of the year with 95% of the births, widened as if the rest were spread evenly too."""
+    if len(births) < 10:
+        return 0.0, 1.0
+    shares = np.sort([share_of_year(birth) + _HALF_A_DAY for birth in births])
+    count = int(np.ceil(_IN_SEASON * len(shares)))
+    lengths = np.append(shares, shares + 1)[count - 1 : count - 1 + len(shares)] - shares
+    first = int(np.argmin(lengths))
+    length = max(lengths[first] / _IN_SEASON, 14 / DAYS_IN_A_YEAR)
+    if length > _LONGEST_SEASON:
+        return 0.0, 1.0
+    middle = np.mean(np.append(shares, shares + 1)[first : first + count])
+    return float((middle - length / 2) % 1), float(length)

@@ -1,0 +1,118 @@
+"""Identification from flocks that are simulated animal by animal, and from records with mistakes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulate_flock import SUSCEPTIBILITY, Truth, simulate
+
+import epizoo
+from epizoo.files.genotypes import split_genotype
+
+TRUTH = Truth(
+    lambs=1500,
+    transmission=0.008,
+    kappa=1.3,
+    rate=0.24,
+    k=6,
+    l=30,
+    introduced=150,
+    season=(0.3, 0.4),
+    susceptibility=SUSCEPTIBILITY | {"ARQ/VRQ": 0.6, "ARQ/ARQ": 0.35},
+    growth={"VRQ/VRQ": 1.2, "ARQ/VRQ": 0.9},
+    other_growth=0.7,
+)
+
+
+@pytest.mark.parametrize("tested", [False, True])
+def test_a_flock_without_its_young_lambs(tested, tmp_path):
+    records = simulate(TRUTH, seed=0, min_age=8 / 12)
+    result = epizoo.identify(
+        records.drop(columns=[] if tested else ["test"]).reset_index(), min_age="8 * month"
+    )
+    found = result.to_dict()
+
+    def values(key):
+        return {name: each["estimate"] for name, each in found[key].items()}
+
+    assert values("culling") == pytest.approx({"kappa": TRUTH.kappa, "lambda": TRUTH.rate}, rel=0.04)
+    assert [found["paper"][name] for name in ("kappa", "lambda")] == pytest.approx(
+        [TRUTH.kappa, TRUTH.rate], rel=0.04
+    )
+    assert values("susceptibility") == pytest.approx(TRUTH.susceptibility, abs=0.2)
+    for genotype in ("VRQ/VRQ", "ARQ/VRQ", "ARQ/ARQ"):
+        assert values("mean_incubation")[genotype] == pytest.approx(TRUTH.mean_incubation(genotype), rel=0.12)
+        assert found["mean_incubation"][genotype]["verdict"] == "determined"
+    assert found["transmission"]["estimate"] == pytest.approx(TRUTH.transmission, rel=0.3)
+    assert found["incubating"]["estimate"] == pytest.approx(records["incubating"].sum(), rel=0.25)
+    assert (
+        found["susceptibility"]["ARR/ARR"]["estimate"] == 0 < found["susceptibility"]["ARR/ARR"]["high"] < 0.1
+    )
+    assert result.animals["probability"].sum() == pytest.approx(found["incubating"]["estimate"])
+    if tested:
+        today = (
+            epizoo.load(result.save(tmp_path) / "model.yaml")
+            .run(stop=0.1, times=[0], error=False)
+            .totals.iloc[0]
+        )
+        assert [today.sum(), today["I"]] == pytest.approx(
+            [len(result.animals), found["incubating"]["estimate"]], rel=0.01
+        )
+
+
+def test_culling_agrees_with_lifelines():
+    from lifelines import WeibullFitter
+
+    records = simulate(Truth(), seed=2)
+    first, last = pd.Timestamp("2012-03-10"), pd.Timestamp("2018-06-30")
+    birth, left = pd.to_datetime(records["birth"]), pd.to_datetime(records["exit"])
+    bought = records.index.str.endswith("7") & ~(left < birth + pd.Timedelta(days=401))
+    records["entry"] = (birth + pd.Timedelta(days=400)).where(bought)
+    entry, exit_ = (
+        (each - birth).dt.days / 365.25
+        for each in (records["entry"].fillna(birth).clip(lower=first), left.fillna(last).clip(upper=last))
+    )
+    kept = entry < exit_
+    theirs = WeibullFitter().fit(
+        exit_[kept], ((records["reason"] == "culled") & (left <= last))[kept], entry=entry[kept]
+    )
+
+    ours = epizoo.identify(
+        records[kept].drop(columns="genotype"), start=first.date(), stop=last.date(), level=1
+    ).parameters
+    assert ours["estimate"].tolist() == pytest.approx([theirs.rho_, 1 / theirs.lambda_], rel=1e-4)
+    assert ours["high"].iloc[0] == pytest.approx(theirs.summary["coef upper 95%"]["rho_"], rel=2e-3)
+
+
+def test_ages_in_place_of_dates_and_no_cases():
+    ages = np.random.default_rng(0).weibull(2, 4000) * 5
+    records = pd.DataFrame({"exit_age": np.minimum(ages, 6), "reason": np.where(ages < 6, "sold", "")})
+    with pytest.warns(epizoo.EpizooWarning, match="stops after level 1"):
+        found = epizoo.identify(records)
+    assert found.parameters["estimate"].tolist() == pytest.approx([2, 0.2], rel=0.04)
+    assert (found.animals, found.model) == (None, None)
+
+
+@pytest.mark.parametrize("text", ["VRQ/ARH", "arh-vrq", "Vrq_Arh", "ARH, VRQ", "ARHVRQ", " vrq arh "])
+def test_spellings_of_a_genotype(text):
+    assert split_genotype(text) == ("ARH", "VRQ")
+
+
+def test_alleles_of_other_lengths():
+    assert split_genotype("VLRQALRR") == ("ALRR", "VLRQ")
+    assert split_genotype("ARRALRQ", ["ARR", "ALRQ"]) == ("ALRQ", "ARR")
+    assert split_genotype("ARR") is None
+
+
+def test_impossible_rows_are_listed(tmp_path):
+    records = simulate(Truth(lambs=20, introduced=3), seed=0).reset_index()
+    records.loc[3, "exit"], records.loc[10, "id"] = pd.Timestamp("1990-01-01").date(), records.loc[8, "id"]
+    records.to_csv(tmp_path / "flock.csv", index=False)
+    with pytest.raises(
+        epizoo.InputError, match=r"rows 10, 12: the id stands more than once\n  row 5: the exit is before"
+    ):
+        epizoo.identify(tmp_path / "flock.csv")
+    with pytest.warns(epizoo.EpizooWarning, match="left out as impossible"):
+        assert (
+            epizoo.identify(tmp_path / "flock.csv", skip_impossible=True, level=1).to_dict()["animals"]
+            == len(records) - 3
+        )
