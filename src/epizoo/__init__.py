@@ -4,26 +4,35 @@ Start from `epizoo.load`, which reads a model file, and call `run` on what it re
 """
 
 from epizoo.api.analysis import AnalysisResult, analyze
+from epizoo.api.comparison import ComparisonResult, compare
 from epizoo.api.fitting import FitResult, fit
 from epizoo.api.identification import IdentificationResult, identify
 from epizoo.api.model import Model, load
 from epizoo.api.result import Result
+from epizoo.api.sensitivities import SensitivityResult, sensitivity
+from epizoo.api.sweeps import SweepResult, sweep
 from epizoo.errors import ComputationError, EpizooError, EpizooWarning, InputError
 from epizoo.version import VERSION as __version__
 
 __all__ = [
     "AnalysisResult",
+    "ComparisonResult",
     "ComputationError",
     "EpizooError",
     "EpizooWarning",
     "FitResult",
+    "IdentificationResult",
     "InputError",
     "Model",
     "Result",
+    "SensitivityResult",
+    "SweepResult",
     "__version__",
     "analyze",
+    "compare",
     "fit",
-    "IdentificationResult",
     "identify",
     "load",
+    "sensitivity",
+    "sweep",
 ]

@@ -11,8 +11,8 @@ from epizoo.files.genotypes import split_genotype
 TRUTH = Truth(
     lambs=1500,
     transmission=0.008,
-    kappa=1.3,
-    rate=0.24,
+    kappa=1.7,
+    rate=0.25,
     k=6,
     l=30,
     introduced=150,

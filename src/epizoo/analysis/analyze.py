@@ -76,7 +76,7 @@ def analyze(setting: Setting, entries: Mapping[str, Entry], progress: Progress |
         disease_free=totals,
         r0=figures.get(("R0", "")),
         growth_rate=figures.get(("growth", "")),
-        elasticities=_elasticities(fine, coarse if others else None, entries),
+        elasticities=elasticity_figures(fine, coarse if others else None, entries),
         host_growth_rate=figures["hosts", ""],
         outcome=fine.outcome,
         equilibrium=equilibrium,
@@ -147,7 +147,7 @@ def _largest_error(setting: Setting, values: _Headlines, others: _Headlines) -> 
     return max(errors, default=math.nan)
 
 
-def _elasticities(
+def elasticity_figures(
     fine: Findings, coarse: Findings | None, entries: Mapping[str, Entry]
 ) -> dict[str, Figure] | None:
     if coarse and fine.r0 and coarse.r0 and _map_cost(fine.setting) > _CHEAP_MAP:

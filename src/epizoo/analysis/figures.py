@@ -19,9 +19,7 @@ class Figure:
 
 
 def companion(setting: Setting) -> Grid | None:
-    """The grid twice as coarse in time and in space, if there is one."""
-    grid = engine.coarser(setting.model, setting.grid, "time")
-    return (engine.coarser(setting.model, grid, "space") or grid) if grid and grid.space else grid
+    return engine.coarser_everywhere(setting.model, setting.grid)
 
 
 def figure(setting: Setting, fine: float, coarse: float | None) -> Figure:

@@ -79,12 +79,12 @@ def run_analysis(
         from epizoo.analysis import analyze as analysis
         from epizoo.analysis import setting, thresholds
 
-        found = analysis.analyze(setting.setting_for(source.definition, length), _entries(source), advance)
+        found = analysis.analyze(setting.setting_for(source.definition, length), entries_of(source), advance)
         scan = thresholds.scan(found.findings.setting, ranges, advance) if ranges else None
     return AnalysisResult(source, _with_whole_tables(found, source), scan)
 
 
-def _entries(source: Source) -> dict[str, Entry]:
+def entries_of(source: Source) -> dict[str, Entry]:
     """Every parameter: a small table entry by entry, and a large one as a whole."""
     model = source.definition
     whole = {

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from epizoo.language.definition import Definition
 
 
 class Names:
     """Hands out unused names. The model's own names keep their spelling, and ours gain underscores."""
 
-    def __init__(self, model: Definition) -> None:
-        self._taken = {*model.axes, *model.compartments, *model.flows, *model.outputs}
+    def __init__(self, model: Definition, taken: Iterable[str] = ()) -> None:
+        self._taken = {*model.axes, *model.series, *taken}
         self.time = self.claim("time")
         self.date = self.claim("date")
 

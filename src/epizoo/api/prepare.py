@@ -7,7 +7,7 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from epizoo.files.tables import TableOptions
 from epizoo.grid import Grid, oversize, plan_grid
 from epizoo.language import Source, load
 from epizoo.language.bundling import MODEL_FILE
+from epizoo.language.diagnostics import suggest
 
 Time = float | str | datetime.date
 """A value or a length of `t`: a number, an expression such as `"8 * month"`, or a date."""
@@ -51,6 +52,13 @@ def read_table_options(
     columns: Mapping[str, str] | None, dates: Any, decimal: Any, sheet: str | None, encoding: str | None
 ) -> TableOptions:
     return TableOptions(dict(columns or {}), dates, decimal, sheet, encoding)
+
+
+def check_series(option: str, name: str | None, names: Sequence[str]) -> None:
+    if name is not None and name not in names:
+        raise InputError(
+            f"{option}: the model has no series '{name}'\n  help: {suggest(name, names, 'series')}"
+        )
 
 
 def check_tolerance(tol: float | None, *, error: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from epizoo.cli import analyze, check, fit, identify, models, new, run
+from epizoo.cli import analyze, check, compare, fit, identify, models, new, run, sensitivity, sweep
 from epizoo.cli.guard import guarded
 from epizoo.cli.terminal import say
 from epizoo.version import VERSION
@@ -20,7 +20,18 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (models.models, new.new, check.check, run.run, analyze.analyze, fit.fit, identify.identify):
+for command in (
+    models.models,
+    new.new,
+    check.check,
+    run.run,
+    analyze.analyze,
+    fit.fit,
+    identify.identify,
+    compare.compare,
+    sweep.sweep,
+    sensitivity.sensitivity,
+):
     app.command()(command)
 
 

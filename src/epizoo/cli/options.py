@@ -55,6 +55,12 @@ Dates = Annotated[
 Decimal = Annotated[str | None, Option("--decimal", metavar="MARK", help="The decimal mark, '.' or ','.")]
 Sheet = Annotated[str | None, Option("--sheet", metavar="NAME", help="The sheet of a workbook.")]
 Encoding = Annotated[str | None, Option("--encoding", metavar="NAME", help="The encoding of a text file.")]
+Workers = Annotated[
+    int | None, Option("--workers", metavar="N", help="Start a local Dask cluster of N workers.")
+]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
+]
 NoError = Annotated[bool, Option("--no-error", help="Skip the error estimate.")]
 Out = Annotated[
     Path | None,

@@ -3,7 +3,8 @@
 The layers above use these names alone, and the plain data of `solution`.
 """
 
-from epizoo.engine.accuracy import coarser
+from epizoo.engine.accuracy import coarser_everywhere
+from epizoo.engine.batch import Batch
 from epizoo.engine.dynamics import Dynamics
 from epizoo.engine.function import as_function
 from epizoo.engine.runtime import Compiled, kept, precision
@@ -12,6 +13,7 @@ from epizoo.engine.simulate import chosen_grid, simulate
 from epizoo.engine.times import output_times
 
 __all__ = [
+    "Batch",
     "Compiled",
     "Dynamics",
     "Rows",
@@ -19,7 +21,7 @@ __all__ = [
     "Weights",
     "as_function",
     "chosen_grid",
-    "coarser",
+    "coarser_everywhere",
     "kept",
     "output_times",
     "precision",

@@ -85,6 +85,12 @@ def coarser(model: Definition, grid: Grid, direction: Direction) -> Grid | None:
     return grid.scaled(time=2) if shortest >= 4 else None
 
 
+def coarser_everywhere(model: Definition, grid: Grid) -> Grid | None:
+    """The grid twice as coarse in time, and in space too if it can be."""
+    coarse = coarser(model, grid, "time")
+    return (coarser(model, coarse, "space") or coarse) if coarse and coarse.space else coarse
+
+
 def _finer(grid: Grid, direction: Direction) -> Grid:
     return grid.scaled(space=0.5) if direction == "space" else grid.scaled(time=0.5)
 

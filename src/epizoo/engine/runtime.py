@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
@@ -23,6 +24,8 @@ Value = TypeVar("Value")
 _KEPT_IN_MEMORY = 64
 _CACHE_BYTES = 512 * 2**20
 _kept: OrderedDict[Hashable, Any] = OrderedDict()
+# A worker with several threads still compiles each program once.
+_compiling = threading.RLock()
 
 compile_loops_whole()
 
@@ -74,12 +77,13 @@ def structure(model: Definition, grid: Grid) -> str:
 
 def kept(key: Hashable, make: Callable[[], Value]) -> Value:
     """`make()`, or what it gave for the same `key` not long ago."""
-    if key not in _kept:
-        _kept[key] = make()
-        if len(_kept) > _KEPT_IN_MEMORY:
-            _kept.popitem(last=False)
-    _kept.move_to_end(key)
-    return _kept[key]
+    with _compiling:
+        if key not in _kept:
+            _kept[key] = make()
+            if len(_kept) > _KEPT_IN_MEMORY:
+                _kept.popitem(last=False)
+        _kept.move_to_end(key)
+        return _kept[key]
 
 
 class Compiled(Generic[Value]):
@@ -93,8 +97,9 @@ class Compiled(Generic[Value]):
     def __call__(self, *arguments: object) -> Value:
         shapes = tuple(getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(arguments))
         with precision():
-            if shapes not in self._programs:
-                began = time.perf_counter()
-                self._programs[shapes] = compiled(self._function.lower(*arguments))
-                self.seconds += time.perf_counter() - began
+            with _compiling:
+                if shapes not in self._programs:
+                    began = time.perf_counter()
+                    self._programs[shapes] = compiled(self._function.lower(*arguments))
+                    self.seconds += time.perf_counter() - began
             return self._programs[shapes](*arguments)

@@ -115,10 +115,9 @@ class _Fitter:
     def error(self, values: Floats) -> float:
         """The numerical error of the expectations, relative to the largest of each column."""
         grid, expected = self.likelihood.grid, self.likelihood(values).expected
-        coarse = engine.coarser(self.model, grid, "time")
+        coarse = engine.coarser_everywhere(self.model, grid)
         if coarse is None:
             return math.nan
-        coarse = (engine.coarser(self.model, coarse, "space") if coarse.space else None) or coarse
         other = Likelihood(self.model, coarse, self.plan, self.data)
         gaps = np.abs(expected - (other(values).expected if self.plain else other.expected(values)))
         present = np.isfinite(self.data.values)

@@ -185,6 +185,11 @@ class Definition:
         ends = flow.sources or (str(flow.target),)
         return tuple(axis for axis in self.axes if all(axis in self.compartments[end].axes for end in ends))
 
+    @property
+    def series(self) -> list[str]:
+        """The names of all that a run reports."""
+        return [*self.compartments, *self.flows, *self.outputs]
+
     def is_group(self, axis: str) -> bool:
         return isinstance(self.axes[declared(axis)], GroupAxis)
 

@@ -18,6 +18,8 @@ class Infection:
 
     diseased: tuple[str, ...]
     infectious: tuple[str, ...]
+    # Those who count towards prevalence: the infectious, or if there are none, the newly infected.
+    infected: tuple[str, ...]
 
 
 def infection_of(model: Definition, *, by_value: bool = True) -> Infection:
@@ -32,7 +34,10 @@ def infection_of(model: Definition, *, by_value: bool = True) -> Infection:
             name for flow in flows if flow.target in infectious for name in near_zero.drivers(flow)
         }
     return Infection(
-        *(tuple(name for name in model.compartments if name in s) for s in (diseased, infectious))
+        *(
+            tuple(name for name in model.compartments if name in s)
+            for s in (diseased, infectious, infectious or infected)
+        )
     )
 
 

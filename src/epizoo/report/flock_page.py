@@ -111,9 +111,7 @@ def case_charts(found: Identification) -> list[Chart]:
         return []
     edges = np.append(np.arange(flock.start, flock.stop - 0.25), flock.stop)
     curves = {"recorded": np.histogram(flock.left[flock.case], edges)[0] * 1.0}
-    by_genotype = {
-        name: count for name, count in zip(flock.genotypes, flock.by_genotype(flock.case), strict=True)
-    }
+    by_genotype = dict(zip(flock.genotypes, flock.by_genotype(flock.case), strict=True))
     if epidemic:
         curves["fitted"] = np.diff(
             np.interp(edges, epidemic.edges, np.append(0, epidemic.cases.sum(1).cumsum()))

@@ -121,7 +121,7 @@ def layers(model: Definition, detail: Detail, frames: Sequence[int]) -> list[Lay
 
     hosts = model.populations[0]
     found = [Layer(f"Density of {', '.join(hosts)}", unit, density(hosts))]
-    if infected := [name for name in hosts if name in (infection.infectious or infection.diseased)]:
+    if infected := [name for name in hosts if name in infection.infected]:
         with np.errstate(invalid="ignore"):
             share = np.where(found[0].values == 0, 0.0, density(infected) / found[0].values)
         found.append(Layer(f"Prevalence of {', '.join(infected)}", "share of the hosts", share))

@@ -207,7 +207,7 @@ class _Implied:
                 found.get(name, Estimate(1.0, 1.0, 1.0, "determined")) for name in flock.genotypes
             ],
             mean_incubation=[found[f"incubation {group_of[g]}"] for g in range(parameters.count)],
-            load={name: found[name] for name in "kl"},
+            load=_first_load(found["k"], found["l"]),
             growth=growth,
             sharing=tuple(flock.genotypes[g] for g in parameters.groups[-1]),
             first_infected=self._first_infected(),
@@ -237,6 +237,13 @@ class _Implied:
         )
         factor = math.exp(min(Z_95 * math.sqrt(self._variance(slopes)) / max(count, 1e-9), 20))
         return Estimate.between(count, count / factor, min(count * factor, there.sum()))
+
+
+def _first_load(k: Estimate, l: Estimate) -> dict[str, Estimate]:
+    """The two rise together. So if k has no upper limit, any that l shows comes from the bound on k."""
+    if k.high is None:
+        l = replace(l, high=None, verdict="undetermined", confounded_with=("k",))
+    return {"k": k, "l": l}
 
 
 def _widened(estimate: Estimate, variance: float) -> Estimate:

@@ -1,0 +1,101 @@
+"""The work of a sweep, in batches that can be done anywhere: here, or on a worker with no shared disk."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from epizoo import engine
+from epizoo.engine.solution import Floats
+from epizoo.errors import EpizooError, InputError
+from epizoo.grid import Grid, count_cells, count_steps, memory_needed
+from epizoo.language import ModelError, Source
+
+OK = "ok"
+_MEMORY_BUDGET = 256e6
+# Cells times steps in a batch: a second or two, so that results are saved often.
+_WORK_IN_A_BATCH = 3e8
+_LARGEST_BATCH = 256
+_FEWEST_BATCHES = 8
+_NOISE = 1e-13
+
+
+class Results(NamedTuple):
+    """For each point: every series at the stop, their largest estimated error, and `OK` or why it failed."""
+
+    final: Floats
+    error: Floats
+    status: list[str]
+
+
+@dataclass(frozen=True)
+class Job:
+    """It holds the whole model, tables and rasters included, and can be pickled."""
+
+    source: Source
+    keys: tuple[str, ...]
+    grid: Grid
+    batch: int
+    estimate_error: bool = True
+
+    @classmethod
+    def for_points(
+        cls, source: Source, keys: tuple[str, ...], points: Floats, estimate_error: bool = True
+    ) -> Job:
+        """Without a step in the model, the shortest is taken that the two far corners of the points need."""
+        model, grids = source.definition, []
+        for corner in (points.min(0), points.max(0)) if model.time.step is None else ():
+            try:
+                grids.append(
+                    engine.chosen_grid(source.changed(set=dict(zip(keys, corner, strict=True))).definition)
+                )
+            except EpizooError:
+                continue
+        grid = min(grids, key=lambda each: each.step) if grids else engine.chosen_grid(model)
+        work = count_cells(model, grid) * count_steps(model, grid)
+        most = min(
+            _LARGEST_BATCH,
+            _MEMORY_BUDGET / memory_needed(model, grid),
+            _WORK_IN_A_BATCH / work,
+            len(points) / _FEWEST_BATCHES,
+        )
+        return cls(source, keys, grid, 2 ** max(0, math.floor(math.log2(most))), estimate_error)
+
+    @property
+    def names(self) -> list[str]:
+        return self.source.definition.series
+
+    def run(self, points: Floats) -> Results:
+        """At most one batch of points."""
+        model, entries = self.source.definition, [self.source.entries(key) for key in self.keys]
+        status = [self._refusal(point) for point in points]
+        valid = np.array([each == OK for each in status])
+        final, error = np.full((len(points), len(self.names)), math.nan), np.full(len(points), math.nan)
+        if not valid.any():
+            return Results(final, error, status)
+        # The batch is always full, so that it has one shape and is compiled once.
+        full, program = (
+            np.resize(points[valid], (self.batch, len(entries))),
+            engine.Batch(model, self.grid, entries),
+        )
+        values, sizes = (each[: valid.sum()] for each in program.run(full))
+        final[valid] = values
+        if self.estimate_error and (coarse := engine.coarser_everywhere(model, self.grid)):
+            gaps = np.abs(values - engine.Batch(model, coarse, entries).run(full)[0][: valid.sum()]) / 3
+            with np.errstate(all="ignore"):
+                shares = np.where(gaps <= _NOISE * np.fmax.reduce(sizes, 1)[:, None], 0, gaps / sizes)
+            error[valid] = np.where(np.isfinite(values), shares, 0).max(1)
+        counts = len(model.compartments) + len(model.flows)
+        for index in np.flatnonzero(valid & ~np.isfinite(final[:, :counts]).all(1)):
+            final[index], error[index], status[index] = math.nan, math.nan, program.failure(points[index])
+        return Results(final, error, status)
+
+    def _refusal(self, point: Floats) -> str:
+        try:
+            self.source.changed(set=dict(zip(self.keys, point.tolist(), strict=True)))
+        except InputError as error:
+            return error.diagnostics[0].message if isinstance(error, ModelError) else str(error)
+        return OK

@@ -1,0 +1,201 @@
+"""Which parameters matter most to one result: Sobol's indices, Morris's screening, or local elasticities."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epizoo import engine
+from epizoo.analysis.analyze import elasticity_figures
+from epizoo.analysis.figures import companion
+from epizoo.analysis.findings import Findings
+from epizoo.analysis.setting import Setting, setting_for
+from epizoo.engine.solution import Floats
+from epizoo.errors import ComputationError, EpizooError, InputError
+from epizoo.grid import Grid, count_cells, count_steps
+from epizoo.language import Source
+from epizoo.language.definition import Definition, Entry
+from epizoo.language.ranges import Range
+from epizoo.studies.cluster import Cluster
+from epizoo.studies.job import OK, Job, Results
+from epizoo.studies.sweep import Progress, Work, sweep
+
+R0 = "R0"
+# The default number of samples, for a cheap model and for others.
+_SAMPLES = {"sobol": (4096, 128), "morris": (100, 12)}
+_CHEAP = 3e5
+_MOST_RUNS = 10**7
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """Each measure by parameter, the one to rank by first; and for some of them, a 95% interval."""
+
+    measures: dict[str, dict[str, float]]
+    intervals: dict[str, dict[str, tuple[float, float]]]
+    runs: int
+    error: float
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _ReproductionJob:
+    setting: Setting
+    entries: tuple[Entry, ...]
+    batch: int = 16
+
+    @property
+    def names(self) -> list[str]:
+        return [R0]
+
+    def run(self, points: Floats) -> Results:
+        results, found = (
+            Results(np.full((len(points), 1), math.nan), np.full(len(points), math.nan), []),
+            None,
+        )
+        for row, point in zip(results.final, points, strict=True):
+            try:
+                found = Findings(
+                    self.setting.with_model(
+                        self.setting.model.with_entries(zip(self.entries, point, strict=True))
+                    ),
+                    found,
+                )
+                row[0] = found.r0
+                results.status.append(OK)
+            except EpizooError as error:
+                results.status.append(str(error))
+        return results
+
+
+def global_sensitivity(
+    source: Source,
+    ranges: Sequence[Range],
+    of: str,
+    method: str,
+    samples: int | None,
+    seed: int,
+    cluster: Cluster,
+    progress: Progress | None,
+) -> Sensitivity:
+    """Each parameter is uniform on its range, and independent of the others."""
+    from SALib.analyze import morris, sobol
+    from SALib.sample import morris as morris_sample
+    from SALib.sample import sobol as sobol_sample
+
+    model, keys = source.definition, tuple(each.key for each in ranges)
+    problem = {
+        "num_vars": len(keys),
+        "names": list(keys),
+        "bounds": [[each.low, each.high] for each in ranges],
+    }
+    is_r0 = _is_r0(model, of)
+    if samples is None:
+        grid = engine.chosen_grid(model)
+        samples = _SAMPLES[method][is_r0 or count_cells(model, grid) * count_steps(model, grid) > _CHEAP]
+    if not 2 <= samples <= _MOST_RUNS / (len(keys) + 2):
+        raise InputError(f"--samples must be from 2 to {_MOST_RUNS // (len(keys) + 2):,}, not {samples}")
+    seed += 1  # SALib takes a seed of 0 for none
+    if method == "sobol":
+        # Sobol's points are balanced only in powers of two.
+        points = sobol_sample.sample(
+            problem, 2 ** math.ceil(math.log2(samples)), calc_second_order=False, seed=seed
+        )
+    else:
+        points = morris_sample.sample(problem, samples, seed=seed)
+
+    work: Work = (
+        _ReproductionJob(setting_for(model), tuple(each.entry for each in ranges))
+        if is_r0
+        else Job.for_points(source, keys, points)
+    )
+    results, _ = sweep(work, points, cluster, progress=progress)
+    values = results.final[:, work.names.index(of)]
+    if len(failed := np.flatnonzero(~np.isfinite(values))):
+        where = ", ".join(f"{key} = {value:.4g}" for key, value in zip(keys, points[failed[0]], strict=True))
+        cause = results.status[failed[0]] if results.status[failed[0]] != OK else f"'{of}' is not finite"
+        raise ComputationError(
+            f"{model.name}: {len(failed)} of {len(points)} runs failed, and every one is needed. At {where}: {cause}"
+        )
+
+    varies = np.ptp(values) > 1e-12 * np.abs(values).max()
+    with warnings.catch_warnings(action="ignore"):
+        if method == "sobol":
+            found = sobol.analyze(problem, values, calc_second_order=False, seed=seed)
+            columns = {"total": "ST", "first": "S1"}
+        else:
+            found = morris.analyze(problem, points, values, seed=seed)
+            columns = {"mu_star": "mu_star", "mu": "mu", "sigma": "sigma"}
+
+    def by_key(column: str) -> dict[str, float]:
+        return dict(
+            zip(
+                keys,
+                np.nan_to_num(np.asarray(found[column], float)).tolist() if varies else [0.0] * len(keys),
+                strict=True,
+            )
+        )
+
+    measures = {name: by_key(column) for name, column in columns.items()}
+    reaches = {
+        name: by_key(f"{column}_conf") for name, column in columns.items() if f"{column}_conf" in found
+    }
+    notes = () if varies else (f"'{of}' is the same at every point, so no parameter matters to it",)
+    return Sensitivity(
+        measures, _intervals(measures, reaches), len(points), float(np.fmax.reduce(results.error)), notes
+    )
+
+
+def local_sensitivity(model: Definition, entries: Mapping[str, Entry], of: str) -> Sensitivity:
+    """Elasticities at the model's own values. Their intervals are the numerical error."""
+    if _is_r0(model, of):
+        setting = setting_for(model)
+        coarse = companion(setting)
+        figures = elasticity_figures(
+            Findings(setting), Findings(setting.on(coarse)) if coarse else None, entries
+        )
+        if figures is None:
+            raise ComputationError(f"{model.name}: R0 is 0 or infinite, so it has no elasticities")
+        values, errors = (
+            np.array([getattr(each, part) for each in figures.values()]) for part in ("value", "error")
+        )
+    else:
+        grid = engine.chosen_grid(model)
+        values, *others = (
+            _elasticities(model, g, entries, of) for g in (grid, engine.coarser_everywhere(model, grid)) if g
+        )
+        errors = np.abs(values - others[0]) / 3 if others else np.full(len(values), math.nan)
+    measures, reaches = (
+        {"elasticities": dict(zip(entries, each.tolist(), strict=True))} for each in (values, errors)
+    )
+    return Sensitivity(
+        measures, _intervals(measures, reaches), 1, float(errors.max() / max(np.abs(values).max(), 1e-300))
+    )
+
+
+def _elasticities(model: Definition, grid: Grid, entries: Mapping[str, Entry], of: str) -> Floats:
+    batch = engine.Batch(model, grid, list(entries.values()))
+    final, slopes = (each[batch.names.index(of)] for each in batch.slopes())
+    if not np.isfinite(final):
+        engine.simulate(model, engine.output_times(model), estimate_error=False, detail=False)  # says why
+    if not (np.isfinite(final) and final):
+        raise ComputationError(f"{model.name}: '{of}' ends at {final:g}, so it has no elasticities")
+    return slopes / final + 0.0
+
+
+def _is_r0(model: Definition, of: str) -> bool:
+    """A series of the model's own that is called R0 wins."""
+    return of == R0 and of not in model.series
+
+
+def _intervals(
+    measures: Mapping[str, Mapping[str, float]], reaches: Mapping[str, Mapping[str, float]]
+) -> dict[str, dict[str, tuple[float, float]]]:
+    return {
+        name: {key: (measures[name][key] - reach, measures[name][key] + reach) for key, reach in each.items()}
+        for name, each in reaches.items()
+    }
