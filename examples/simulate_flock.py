@@ -1,7 +1,7 @@
 """Simulates a flock with scrapie animal by animal, and writes its records.
 
-It follows the bundled model scrapie-flock, and uses nothing of epizoo. Run from the project's folder, it makes
-examples/simulated-flock.csv.
+It follows the bundled model scrapie-flock, and uses nothing of epizoo. Run from the project's folder, it
+makes examples/simulated-flock.csv.
 """
 
 import datetime
@@ -90,7 +90,8 @@ if __name__ == "__main__":
     flock = simulate(Truth(lambs=120, years=7, transmission=0.09, introduced=12), seed=1)
     with open("examples/simulated-flock.csv", "w", newline="") as file:  # noqa: PTH123
         file.write(
-            "# Simulated records of a flock with scrapie, made by simulate_flock.py. These are not real animals.\n"
+            "# Simulated records of a flock with scrapie, made by simulate_flock.py. "
+            "These are not real animals.\n"
         )
         flock.drop(columns=["test", "incubating"]).to_csv(file)
     print(flock["incubating"].sum(), "animals are incubating at the end")

@@ -102,7 +102,9 @@ def test_two_groups_with_a_contact_matrix():
             """
             time: {unit: year, start: 0, stop: 10, step: 1/50}
             axes: {herd: {levels: [a, b]}}
-            parameters: {contacts: {by: [herd, other], values: [[3, 0.5], [1, 0.4]]}, size: {by: herd, values: {a: 100, b: 300}}}
+            parameters:
+              contacts: {by: [herd, other], values: [[3, 0.5], [1, 0.4]]}
+              size: {by: herd, values: {a: 100, b: 300}}
             compartments: {S: [herd], I: [herd]}
             flows:
               births: {to: S, amount: 0.2 * (S + I)}

@@ -89,7 +89,9 @@ def test_prevalence_by_age_agrees_with_scipy():
           births: {to: S, amount: 1}
           infection: {from: S, to: R, rate: force}
           old_age: {from: [S, R], at_end_of: age}
-        fit: {free: {force: [0.001, 2]}, observe: {positive: {model: R / (S + R), noise: binomial, of: tested}}}
+        fit:
+          free: {force: [0.001, 2]}
+          observe: {positive: {model: R / (S + R), noise: binomial, of: tested}}
     """)
     found = epizoo.fit(model, pd.DataFrame({"Age": ages, "positive": positive, "tested": 40}))
     assert_agrees(found, lambda p: -stats.binom.logpmf(positive, 40, 1 - np.exp(-p[0] * ages)).sum(), [0.1])
@@ -216,14 +218,16 @@ def test_a_level_of_a_table_an_initial_count_and_the_time_of_an_event(tmp_path):
 
 
 def test_cases_of_prion_by_year_and_age_band_give_back_the_true_values():
-    """The data come from the run's own breakdown, by another route than the fit's, and a grid twice as fine."""
+    """The data are a run's own breakdown: another route than the fit's, on a grid twice as fine."""
     by_age = epizoo.load("prion").run(stop=8, every=1, error=False, step=1 / 24).dataset["cases_by_age"]
     cases = np.diff(by_age.values.reshape(9, 5, -1).sum(2), axis=0)
     rows = [(year, 2 * band, 2 * band + 2, cases[year, band]) for year, band in np.ndindex(cases.shape)]
     model = model_of("""
         extends: prion
         parameters: {beta: 0.001, c: 1.5}
-        fit: {free: {beta: [0.0005, 0.02], c: [0.7, 3]}, observe: {deaths: {model: new(cases), noise: poisson}}}
+        fit:
+          free: {beta: [0.0005, 0.02], c: [0.7, 3]}
+          observe: {deaths: {model: new(cases), noise: poisson}}
     """)
     found = epizoo.fit(
         model, pd.DataFrame(rows, columns=["year", "age_from", "age_to", "deaths"]), step=1 / 12

@@ -164,8 +164,8 @@ def _warnings(fine: Findings, coarse: Findings | None, error: float) -> Iterator
     setting = fine.setting
     if not repeats(setting):
         yield (
-            f"the model does not repeat with a period of {setting.period:g}, so its first period was repeated: "
-            "--period sets another"
+            f"the model does not repeat with a period of {setting.period:g}, so its first period was "
+            "repeated: --period sets another"
         )
     if fine.r0 == math.inf:
         yield "R0 is infinite: the infection grows however far the flows that infect are cut"
@@ -174,7 +174,10 @@ def _warnings(fine: Findings, coarse: Findings | None, error: float) -> Iterator
     if coarse is None:
         yield "a coarser grid gave no results, so the numerical error is unknown: try a shorter --step"
     elif (coarse.outcome, coarse.equilibrium is None) != (fine.outcome, fine.equilibrium is None):
-        yield "a coarser grid gives another outcome: the model is close to a threshold, or needs a shorter --step"
+        yield (
+            "a coarser grid gives another outcome: "
+            "the model is close to a threshold, or needs a shorter --step"
+        )
     if error > _WORRYING_ERROR:
         yield f"the numerical error is {error:.0%}: try a shorter --step" + (
             " or more --cells" * bool(setting.grid.space)

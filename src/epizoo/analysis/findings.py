@@ -95,8 +95,9 @@ class Findings:
                 return DiseaseFree(dynamics, found.state, outcome, rate, search.step_map)
             if found.kind not in ("grows", "dies out"):
                 raise ComputationError(
-                    f"{self.model.name}: the search for the disease-free state failed: without the disease, the "
-                    "model was not found to settle, grow or die out. A longer --stop gives the search more time"
+                    f"{self.model.name}: the search for the disease-free state failed: "
+                    "without the disease, the model was not found to settle, grow or die out. "
+                    "A longer --stop gives the search more time"
                 )
             if populations[found.which] == self.model.populations[0]:
                 outcome, rate = "grows" if found.kind == "grows" else "dies out", found.rate
@@ -158,7 +159,7 @@ class Findings:
 
     @property
     def search_failed(self) -> bool:
-        """Whether the hosts stay bounded with the disease, so that an equilibrium was due, and none was found."""
+        """Whether the hosts stay bounded with the disease, and yet no equilibrium was found."""
         return self.outcome == "regulated" and self.long_run.kind not in ("settles", "fades")
 
     def extreme_rate(self, *, abundant: bool) -> float:

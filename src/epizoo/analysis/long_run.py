@@ -155,7 +155,7 @@ class Search:
 
 
 def _attracts(found: LongRun) -> bool:
-    """Whether the run ends at this fixed point or circles it; not so if it is a threshold between two fates."""
+    """Whether the run ends at this fixed point or circles it; not so at a threshold between two fates."""
     return found.eigenvalue is None or found.eigenvalue.real < 0 or found.eigenvalue.imag != 0
 
 

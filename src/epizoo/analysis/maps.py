@@ -79,7 +79,7 @@ class Map:
         return scales
 
     def _sums(self, state: Floats) -> Floats:
-        return np.bincount(self.pools + 1, state, len(self.targets) + 1)[1:]
+        return np.bincount(self.pools + 1, state, len(self.targets) + 1)[1:].astype(float)
 
     def _per_cell(self, values: Floats, if_free: float) -> Floats:
         return np.append(values, if_free)[self.pools]

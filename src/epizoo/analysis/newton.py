@@ -54,7 +54,7 @@ def _solved(jacobian: LinearOperator, residual: Floats, dense: bool) -> Floats:
     if dense:
         matrix = np.eye(len(residual)) - written_out(jacobian)
         return (
-            np.linalg.lstsq(matrix, residual, rcond=1e-12)[0]
+            np.linalg.lstsq(matrix, residual, rcond=1e-12)[0].astype(float)
             if np.isfinite(matrix).all()
             else residual * np.nan
         )

@@ -63,7 +63,7 @@ class _Kind:
 
 
 def _oscillating(findings: Findings) -> float | None:
-    rate = findings.equilibrium and findings.equilibrium.eigenvalue
+    rate = findings.equilibrium.eigenvalue if findings.equilibrium else None
     return None if rate is None else rate.real
 
 

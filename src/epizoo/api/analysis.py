@@ -104,7 +104,7 @@ def _with_whole_tables(found: Analysis, source: Source) -> Analysis:
     """A table's elasticity is the sum of its entries'."""
     if not found.elasticities:
         return found
-    ordered = {}
+    ordered: dict[str, Figure] = {}
     for name in source.definition.parameters:
         parts = {key: each for key, each in found.elasticities.items() if source.entries(key)[0] == name}
         sums = (sum(getattr(each, part) for each in parts.values()) for part in ("value", "error"))
@@ -155,7 +155,7 @@ class AnalysisResult(BaseResult):
 
     @property
     def equilibrium(self) -> dict[str, Any] | None:
-        """Its `totals`, whether it is `stable`, and its leading `eigenvalue` as a real and an imaginary part."""
+        """Its `totals`, whether it is `stable`, and its leading `eigenvalue` as `[real, imaginary]`."""
         steady = self._analysis.equilibrium
         return None if steady is None else self._figures("value")["equilibrium"] | {"stable": steady.stable}
 
@@ -199,7 +199,8 @@ class AnalysisResult(BaseResult):
         def of(figures: Mapping[str, Figure | None]) -> dict[str, Any]:
             return {key: figure and getattr(figure, part) for key, figure in figures.items()}
 
-        return of({"R0": found.r0, "growth_rate": found.growth_rate, "host_growth_rate": found.host_growth_rate}) | {
+        rates = {"growth_rate": found.growth_rate, "host_growth_rate": found.host_growth_rate}
+        return of({"R0": found.r0, **rates}) | {
             "elasticities": None if found.elasticities is None else of(found.elasticities),
             "equilibrium": steady and {
                 "totals": of(steady.totals),

@@ -109,7 +109,7 @@ class ComparisonResult(BaseResult):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """For each scenario: its `cases`, those `averted`, its final `prevalence`, and from when that is `below`."""
+        """Each scenario's `cases`, those `averted`, its final `prevalence`, and when that stays `below`."""
         import pandas as pd
 
         return pd.DataFrame.from_dict(self._figures(), orient="index", dtype=float).rename_axis("scenario")

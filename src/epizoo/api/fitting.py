@@ -128,7 +128,7 @@ class FitResult(BaseResult):
 
     @property
     def fitted(self) -> pd.DataFrame:
-        """Each observation, by its row in the table, beside its expectation, that one's band and the residual."""
+        """Each observation and its row in the table, with its expectation, band and residual."""
         import pandas as pd
 
         return pd.DataFrame(self._observations())

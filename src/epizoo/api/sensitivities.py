@@ -103,7 +103,7 @@ class SensitivityResult(BaseResult):
 
     @property
     def indices(self) -> pd.DataFrame:
-        """One row for each parameter, the most important first: each measure, and the ends of its interval."""
+        """One row for each parameter, the most important first: each measure with its interval."""
         import pandas as pd
 
         columns = dict(self._found.measures)

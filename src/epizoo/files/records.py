@@ -101,7 +101,8 @@ def read_records(table: Table, *, skip_impossible: bool = False) -> Records:
     if listed and not (skip_impossible and keep.any()):
         lines = "".join(f"\n  {line}" for line in listed)
         raise InputError(
-            f"{table.name}: some rows cannot be true:{lines}\n  help: correct them, or leave them out with --skip-impossible"
+            f"{table.name}: some rows cannot be true:{lines}\n"
+            "  help: correct them, or leave them out with --skip-impossible"
         )
     columns = (
         np.array(table.rows),
@@ -149,7 +150,7 @@ def _listed(table: Table, wrong: np.ndarray, cause: str) -> str:
 
 
 def _genotypes(table: Table) -> NDArray[np.str_]:
-    texts = table.texts("genotype") if table.has("genotype") else [None] * len(table)
+    texts: list[str | None] = table.texts("genotype") if table.has("genotype") else [None] * len(table)
     alleles = {allele for text in set(texts) if text for allele in split_genotype(text) or ()}
     read: dict[str | None, str] = {}
     for text in dict.fromkeys(texts):

@@ -125,7 +125,7 @@ class _Fitter:
         return float((np.where(present, gaps, 0).max(1) / np.maximum(largest, 1e-300)).max() / 3)
 
     def refined(self, peak: Peak) -> Peak:
-        """The peak on a grid that is fine enough for the fitted values, if the model leaves the step to us."""
+        """The peak on a grid that is fine enough for the fitted values, unless the model sets a step."""
         while self.model.time.step is None:
             error, grid = self.error(self.problem.values(peak.point)), self.likelihood.grid
             wanted = _WANTED_ERROR if self.plain else _WORRYING_ERROR / 5
@@ -210,7 +210,10 @@ def _standard_errors(found: Evaluation, scales: Floats) -> Floats:
 
 def _about_the_search(problem: Problem, peak: Peak, free: int) -> Iterator[str]:
     if not peak.converged:
-        yield "the fit did not converge, so these may not be the best values: try other first guesses or narrower bounds"
+        yield (
+            "the fit did not converge, so these may not be the best values: "
+            "try other first guesses or narrower bounds"
+        )
     for unknown, coordinate in zip(problem.unknowns[:free], peak.point, strict=False):
         for side, bound, edge in zip(
             ("lower", "upper"), (unknown.low, unknown.high), unknown.box, strict=True
@@ -235,8 +238,8 @@ def _about_the_noise(plan: FitPlan, data: Data, expected: Floats, residuals: Flo
                     else "the model misses something"
                 )
                 yield (
-                    f"'{observed.column}' is far more scattered than {observed.noise} noise allows (overdispersion "
-                    f"{dispersion:.3g}), so the intervals are too narrow: {cure}"
+                    f"'{observed.column}' is far more scattered than {observed.noise} noise allows "
+                    f"(overdispersion {dispersion:.3g}), so the intervals are too narrow: {cure}"
                 )
 
 

@@ -110,7 +110,7 @@ class Likelihood:
         return np.asarray(self._predicted(values, self._arguments[0]))
 
     def as_function(self) -> Any:
-        """The log-likelihood for JAX to transform. Its derivative is computed forwards even under `jax.grad`."""
+        """The log-likelihood for JAX to transform. Its derivative is taken forwards even in `jax.grad`."""
         evaluate = jax.jit(self._pure)
 
         def value_and_gradient(values: Array) -> tuple[Array, Array]:

@@ -52,7 +52,7 @@ class Placement:
         ]
 
     def rows(self, model: Definition, grid: Grid, holding: Sequence[str]) -> Rows:
-        """With the weights of each fixed cell of `grid`. The clocks `holding` have a pool after their last."""
+        """With weights for each fixed cell of `grid`. The clocks `holding` have a pool after their last."""
         places = {}
         for clock in (clock for clock in model.clocks if clock.name in self.bands):
             edges = np.minimum(
@@ -118,9 +118,11 @@ def place_rows(table: Table, model: Definition, used: np.ndarray) -> Placement:
     if time is None or since is None or until is None:
         if not levels and not bands and used.sum() > 1:
             raise table.error(
-                None, None, "no column is called time or date, or after an axis, so the rows cannot be told apart; "
-                f"the columns are {', '.join(table.columns)}. Name the right one with --column time=NAME"
-            )  # fmt: skip
+                None,
+                None,
+                "no column is called time or date, or after an axis, so the rows cannot be told apart; "
+                f"the columns are {', '.join(table.columns)}. Name the right one with --column time=NAME",
+            )
         stop = np.full(used.sum(), model.time.stop)
         return Placement(stop, np.full_like(stop, model.time.start), stop, False, levels, bands)
     return Placement(time[used], since[used], until[used], True, levels, bands)
@@ -156,7 +158,7 @@ def _times(table: Table, timing: Timing, used: np.ndarray) -> tuple[Floats, Floa
 
 
 def _spans(table: Table, column: str | None, timing: Timing) -> tuple[Floats, Floats]:
-    """The two ends of a row's year, month or week, as values of `t`; one moment twice for a day or a number."""
+    """The two ends of a row's year, month or week, as values of `t`. For a day or a number they agree."""
     if column and not table.holds_dates(column) and (column != "date" or timing.origin is None):
         return table.numbers(column), table.numbers(column)
     if column is None and timing.origin is None and timing.unit == "year" and not table.has("month"):

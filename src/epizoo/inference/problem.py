@@ -92,7 +92,7 @@ class Problem:
         return np.array([each.slope(x) for each, x in zip(self.unknowns, point, strict=True)])
 
     def at(self, point: Floats) -> Score:
-        """The score on the scales of the search. Where the model fails, the log-likelihood is minus infinity."""
+        """The score on the scales of the search. Where the model fails, its value is minus infinity."""
         value, gradient, information = self.score(self.values(point))
         if not all(np.isfinite(part).all() for part in (value, gradient, information)):
             return Score(-math.inf, np.zeros_like(point), np.eye(len(point)))

@@ -22,7 +22,7 @@ Noise = Literal["normal", "lognormal", "poisson", "negative_binomial", "binomial
 
 @dataclass(frozen=True)
 class Observed:
-    """A column of the data, with what the model expects there. `trials` is the column of a binomial's size."""
+    """A column of the data, and what the model expects there. `trials` is the column of a binomial's size."""
 
     column: str
     expected: ir.Expr

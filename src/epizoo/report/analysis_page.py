@@ -69,7 +69,8 @@ def _fate_in_words(analysis: Analysis) -> str:
         fate = "grow without bound" if analysis.outcome == "grows" else "die out"
     elif analysis.equilibrium:
         kind = "yearly cycle" if analysis.findings.setting.period else "equilibrium"
-        fate = f"are regulated, with {'a stable' if analysis.equilibrium.stable else 'an unstable'} endemic {kind}"
+        stability = "a stable" if analysis.equilibrium.stable else "an unstable"
+        fate = f"are regulated, with {stability} endemic {kind}"
     else:
         fate = "stay bounded, but no equilibrium was found" if analysis.search_failed else "outlast it"
     return f"Without the disease, the hosts {alone}. With it, they {fate}."

@@ -77,7 +77,7 @@ class HeatMap:
 
 @dataclass(frozen=True)
 class Tiles:
-    """`values[i, j]` at the points `x[i]` and `y[j]`. With a `legend`, each is the number of one of its entries."""
+    """`values[i, j]` at the points `x[i]` and `y[j]`. With a `legend`, each numbers one of its entries."""
 
     title: str
     x: Scale

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from epizoo.inference.profile import Estimate
 
 VERDICTS = (
-    "An estimate is weak if its 95% interval spans more than a factor of four, and undetermined if the data set "
-    "no limit on some side."
+    "An estimate is weak if its 95% interval spans more than a factor of four, and undetermined if the "
+    "data set no limit on some side."
 )
 _DROP_AT_LIMIT = 1.92
 

@@ -73,7 +73,7 @@ def fit_charts(model: Definition, fit: Fit) -> list[Chart]:
             title = ", ".join([observed.column, *(_label(model, fit, name, rows[0]) for name in others)])
             unit = f"share of {observed.trials}" if observed.trials else ""
             if along in fit.data.placement.levels:
-                names = [_label(model, fit, along, row) for row in rows]
+                names = [_label(model, fit, along, row) for row in rows.tolist()]
                 bands = dict(zip(names, zip(low[rows], high[rows], strict=True), strict=True))
                 charts.append(
                     Bars(

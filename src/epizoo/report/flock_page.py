@@ -173,8 +173,8 @@ def flock_page(found: Identification, warnings: Sequence[str]) -> Page:
         *(number(v, 3) for v in found.culling.paper.values())
     )
     shares = (
-        "Susceptibilities are relative to the highest. The share of cases among the animals that left is the paper's "
-        "estimator, and is biased towards 1 where many are infected."
+        "Susceptibilities are relative to the highest. The share of cases among the animals that left is "
+        "the paper's estimator, and is biased towards 1 where many are infected."
     )
     sections = [
         Section("Records", [reasons, Gallery(case_charts(found))]),
@@ -184,7 +184,10 @@ def flock_page(found: Identification, warnings: Sequence[str]) -> Page:
     ]
     if epidemic:
         loose = any(each.verdict != "determined" for each in epidemic.load.values())
-        shape = "Many pairs of k and l give almost the same incubation times, so the data determine their mean but not k and l."
+        shape = (
+            "Many pairs of k and l give almost the same incubation times, "
+            "so the data determine their mean but not k and l."
+        )
         profiles = profile_charts({"transmission K": epidemic.transmission, **epidemic.load})
         sections += [
             Section("Incubation", [shape * loose, Gallery([_incubation_chart(flock, epidemic), *profiles])]),

@@ -35,7 +35,7 @@ class Journal:
         }
 
     def finished(self) -> Iterator[tuple[int, Results]]:
-        """The batches already done, each with its first point's number. A line that was cut short is removed."""
+        """The batches already done, each with its first point's number. A line cut short is removed."""
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with self._path.open("ab+") as file:

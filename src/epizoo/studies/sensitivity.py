@@ -119,7 +119,8 @@ def global_sensitivity(
         where = ", ".join(f"{key} = {value:.4g}" for key, value in zip(keys, points[failed[0]], strict=True))
         cause = results.status[failed[0]] if results.status[failed[0]] != OK else f"'{of}' is not finite"
         raise ComputationError(
-            f"{model.name}: {len(failed)} of {len(points)} runs failed, and every one is needed. At {where}: {cause}"
+            f"{model.name}: {len(failed)} of {len(points)} runs failed, and every one is needed. "
+            f"At {where}: {cause}"
         )
 
     varies = np.ptp(values) > 1e-12 * np.abs(values).max()

@@ -105,7 +105,7 @@ class Cohorts:
     def counted(self, weights: np.ndarray) -> Floats:
         """The sum of `weights` over the animals of each genotype and cohort."""
         cell = np.ravel_multi_index((self.flock.genotype, self.of_animal), self.shape)
-        return np.bincount(cell, weights, math.prod(self.shape)).reshape(self.shape)
+        return np.bincount(cell, weights, math.prod(self.shape)).astype(float).reshape(self.shape)
 
     def mean_number(self, edges: Floats, since: Floats | None = None) -> Floats:
         """By interval, genotype and cohort: the mean number there, or there and under watch `since`."""
@@ -128,7 +128,7 @@ class Cohorts:
         )
         text = _MODEL.replace("GENOTYPES", json.dumps(genotypes)).replace("COHORTS", json.dumps(cohorts))
         source = load_text(text.replace("LONGEST", str(LONGEST_INCUBATION)), "the cohort model")
-        knots = STEP * np.arange(round(math.ceil(self.span) / STEP) + 1)
+        knots = STEP * np.arange(round(math.ceil(self.span) / STEP) + 1, dtype=float)
         present = replace(source.definition.parameters["present"], knots={"t": tuple(knots[:-1].tolist())})
         model = replace(source.definition, parameters={**source.definition.parameters, "present": present})
         values = {
@@ -143,7 +143,7 @@ class Cohorts:
         return model.with_values(values), read_fit(source).observed
 
     def data(self) -> Data:
-        """A row for each interval, genotype and cohort; and then one of each at the very end, with no data."""
+        """A row for each interval, genotype and cohort; then one of each at the very end, with no data."""
         flock, count = self.flock, len(self.edges) - 1
         interval = np.clip(np.searchsorted(self.edges, self._left) - 1, 0, count - 1)
 

@@ -60,7 +60,7 @@ class Epidemic:
 class _Parameters:
     """The unknowns are K, the susceptibilities but the reference's, the mean incubations, k, l and two seeds.
 
-    The engine takes growth rates. But the data determine the mean incubation, and so that is what is searched.
+    The engine takes growth rates. But the data determine the mean incubation, so that is what is searched.
     """
 
     def __init__(self, flock: Flock, shares: Shares, reference: int) -> None:
@@ -73,7 +73,7 @@ class _Parameters:
         exposed = (flock.by_genotype(flock.left - flock.arrived) @ shares.of_cases) / (
             flock.stop - flock.start
         )
-        transmission = 1 / (exposed * flock.season[1])
+        transmission = float(1 / (exposed * flock.season[1]))
         self.unknowns = [
             Unknown("K", transmission / 1e3, transmission * 1e2, transmission),
             *(

@@ -65,4 +65,7 @@ def _about_the_records(flock: Flock) -> Iterator[str]:
         yield f"{flock.too_young} animals left younger than --min-age, and are not counted"
     unknown = (flock.records.genotype[flock.chosen] == UNKNOWN).mean()
     if _MANY_UNKNOWN < unknown < 1:
-        yield f"{unknown:.0%} of the genotypes are unknown; if cases were typed more often than others, the estimates are biased"
+        yield (
+            f"{unknown:.0%} of the genotypes are unknown; "
+            "if cases were typed more often than others, the estimates are biased"
+        )

@@ -53,7 +53,7 @@ class Flock:
         return self.watched - self.birth, np.maximum(self.left - self.birth, _HALF_A_DAY)
 
     def by_genotype(self, weights: np.ndarray) -> Floats:
-        return np.bincount(self.genotype, weights, len(self.genotypes))
+        return np.bincount(self.genotype, weights, len(self.genotypes)).astype(float)
 
     @property
     def reasons(self) -> dict[str, int]:
@@ -87,7 +87,8 @@ def observe(
     watched = np.minimum(np.maximum(arrived, records.birth + min_age), left)
     if (gone & ~is_case)[chosen].sum() < 3:
         raise InputError(
-            f"{records.name}: fewer than three animals left for other reasons than '{case_word}' in the time observed"
+            f"{records.name}: fewer than three animals left for other reasons than '{case_word}' "
+            "in the time observed"
         )
     names = np.unique(records.genotype[chosen])
     genotypes = tuple(sorted(names.tolist(), key=lambda name: (name == UNKNOWN, name)))
