@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
+from epizoo import engine
 from epizoo.analysis.elasticity import elasticities
-from epizoo.analysis.figures import Figure, companion, figure
+from epizoo.analysis.figures import Figure, figure
 from epizoo.analysis.findings import Findings, Outcome
 from epizoo.analysis.setting import Setting, repeats
 from epizoo.errors import ComputationError
@@ -113,9 +114,9 @@ def _if_found(findings: Findings | None, read: Callable[[Findings], _Headlines])
 
 
 def _refined(setting: Setting, read: Callable[[Findings], _Headlines]) -> tuple[Findings, Findings | None]:
-    """The findings on a grid that is fine enough, as far as that is cheap, and on its companion."""
+    """The findings on a grid that is fine enough, as far as that is cheap, and on a coarser one."""
     plain = not (setting.grid.clocks or setting.grid.space)
-    fine, grid = Findings(setting), companion(setting)
+    fine, grid = Findings(setting), engine.coarser_everywhere(setting.model, setting.grid)
     values = read(fine)
     coarse = Findings(setting.on(grid), fine if plain else None) if grid else None
     for _ in range(_MOST_HALVINGS):

@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from epizoo import engine
 from epizoo.analysis.setting import Setting
-from epizoo.grid import Grid
 
 
 @dataclass(frozen=True)
@@ -16,10 +14,6 @@ class Figure:
 
     value: float
     error: float
-
-
-def companion(setting: Setting) -> Grid | None:
-    return engine.coarser_everywhere(setting.model, setting.grid)
 
 
 def figure(setting: Setting, fine: float, coarse: float | None) -> Figure:

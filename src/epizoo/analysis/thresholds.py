@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from epizoo import engine
 from epizoo.analysis.analyze import Progress
-from epizoo.analysis.figures import Figure, companion, figure
+from epizoo.analysis.figures import Figure, figure
 from epizoo.analysis.findings import Findings, Outcome
 from epizoo.analysis.setting import Setting
 from epizoo.errors import EpizooError
@@ -136,7 +137,8 @@ class _Scanner:
         if kind.name == "oscillation" and not getattr(self.point((root,)).eigenvalue, "imag", 0):
             return None  # a fold, which the outcome shows
         beside = root + math.copysign(1e-2 * (high - low), (low + high) / 2 - root)
-        slope, grid = (indicator(beside) - indicator(root)) / (beside - root), companion(self.setting)
+        slope = (indicator(beside) - indicator(root)) / (beside - root)
+        grid = engine.coarser_everywhere(self.setting.model, self.setting.grid)
         shift = indicator(root, self.setting.on(grid)) / slope if grid and slope else math.nan
         return figure(self.setting, root, root - shift if abs(shift) < high - low else None)
 

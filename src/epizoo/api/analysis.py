@@ -104,11 +104,13 @@ def _with_whole_tables(found: Analysis, source: Source) -> Analysis:
     """A table's elasticity is the sum of its entries'."""
     if not found.elasticities:
         return found
+    from epizoo.analysis.figures import Figure
+
     ordered: dict[str, Figure] = {}
     for name in source.definition.parameters:
         parts = {key: each for key, each in found.elasticities.items() if source.entries(key)[0] == name}
         sums = (sum(getattr(each, part) for each in parts.values()) for part in ("value", "error"))
-        ordered |= {name: type(next(iter(parts.values())))(*sums)} | parts
+        ordered |= {name: Figure(*sums)} | parts
     return replace(found, elasticities=ordered)
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from epizoo.errors import InputError
 from epizoo.language import bundled_models, load
 from epizoo.language.diagnostics import Log
-from epizoo.language.nodes import Entries, Scalar, is_null
+from epizoo.language.documents import data_files
+from epizoo.language.nodes import Entries, Scalar
 from epizoo.language.reading import read_yaml
 
 _ANCHOR = re.compile(r"(&\S+\s+)?")
@@ -41,14 +42,7 @@ def _file_names(document: Entries) -> Iterator[Scalar]:
     base = document.get("extends")
     if isinstance(base, Scalar) and (base.text not in bundled_models() or base.path.is_file()):
         yield base
-    for section, key in (("axes", "raster"), ("parameters", "file"), ("parameters", "values")):
-        for _, entry in document.section(section):
-            if (
-                isinstance(entry, Entries)
-                and isinstance(name := entry.get(key), Scalar)
-                and not is_null(name)
-            ):
-                yield name
+    yield from (file for *_, file in data_files(document))
     for _, scenario in document.section("scenarios"):
         if isinstance(scenario, Entries):
             yield from _file_names(scenario)

@@ -13,9 +13,9 @@ from epizoo.files.rasters import raster_files
 from epizoo.language.arithmetic import Array
 from epizoo.language.changes import class_label
 from epizoo.language.definition import Definition, Parameter
-from epizoo.language.documents import KEYS
+from epizoo.language.documents import KEYS, data_files
 from epizoo.language.names import levels_of
-from epizoo.language.nodes import Entries, Node, Scalar, is_null, to_node, to_yaml
+from epizoo.language.nodes import Entries, Node, Scalar, to_node, to_yaml
 
 MODEL_FILE = "model.yaml"
 
@@ -87,17 +87,10 @@ class _Attachments:
 
     def gather(self, document: Entries) -> Entries:
         """The model or scenario, naming these copies of its files."""
-        for section, key in (("axes", "raster"), ("parameters", "file"), ("parameters", "values")):
-            for name, entry in document.section(section):
-                if (
-                    isinstance(entry, Entries)
-                    and isinstance(file := entry.get(key), Scalar)
-                    and not is_null(file)
-                ):
-                    entry = entry.with_entry(key, Scalar(self._attach(file.path), file.span))
-                    document = document.with_entry(
-                        section, document.section(section).with_entry(name.text, entry)
-                    )
+        for section, name, key, file in list(data_files(document)):
+            entries = document.section(section)
+            entry = entries.section(name).with_entry(key, Scalar(self._attach(file.path), file.span))
+            document = document.with_entry(section, entries.with_entry(name, entry))
         return document
 
     def _attach(self, path: Path) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 
 from epizoo.errors import InputError
@@ -19,6 +20,7 @@ _MODEL_SECTIONS = ("time", "axes", "parameters", "let", "compartments", "flows",
 _SECTIONS = (*_MODEL_SECTIONS, "scenarios", "fit")
 _SCENARIO_KEYS = ("title", "source", *_MODEL_SECTIONS, "fit")
 KEYS = ("epizoo", "title", "source", "extends", *_SECTIONS)
+_PATH_KEYS = (("axes", "raster"), ("parameters", "file"), ("parameters", "values"))
 
 
 def bundled_models() -> dict[str, Path]:
@@ -39,6 +41,15 @@ def help_to_find(model: str | Path) -> str:
     if match := closest(Path(model).stem, bundled_models()):
         return f"the closest bundled model is '{match}'"
     return f"give the path of a model file, or one of {listed(bundled_models())}"
+
+
+def data_files(document: Entries) -> Iterator[tuple[str, str, str, Scalar]]:
+    """Each table or raster that a model or a scenario names: its section, entry and key, and the path."""
+    for section, key in _PATH_KEYS:
+        for name, entry in document.section(section):
+            file = entry.get(key) if isinstance(entry, Entries) else None
+            if isinstance(file, Scalar) and not is_null(file):
+                yield section, name.text, key, file
 
 
 def read_model_file(path: Path) -> Text:

@@ -11,7 +11,6 @@ import numpy as np
 
 from epizoo import engine
 from epizoo.analysis.analyze import elasticity_figures
-from epizoo.analysis.figures import companion
 from epizoo.analysis.findings import Findings
 from epizoo.analysis.setting import Setting, setting_for
 from epizoo.engine.solution import Floats
@@ -155,7 +154,7 @@ def local_sensitivity(model: Definition, entries: Mapping[str, Entry], of: str) 
     """Elasticities at the model's own values. Their intervals are the numerical error."""
     if _is_r0(model, of):
         setting = setting_for(model)
-        coarse = companion(setting)
+        coarse = engine.coarser_everywhere(setting.model, setting.grid)
         figures = elasticity_figures(
             Findings(setting), Findings(setting.on(coarse)) if coarse else None, entries
         )
