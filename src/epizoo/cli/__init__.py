@@ -48,9 +48,12 @@ def _epizoo(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
     ] = False,
 ) -> None:
-    """Simulate epidemics in animal populations, from a model file.
+    """Epidemics in animal populations: simulate a model file, analyze it, fit it to data and compare
+    measures; or estimate a flock's hidden epidemic from its records.
 
-    Try `epizoo run scrapie-flock`, or start your own model with `epizoo new my-disease.yaml`.
+    Try `epizoo run scrapie-flock`, or start with `epizoo new mine.yaml`.
+
+    For the options of a command, type `epizoo COMMAND --help`.
     """
 
 

@@ -26,7 +26,10 @@ def fit(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Estimate the parameters in the model's `fit` section from a table."""
+    """Estimate parameters from a table of data.
+
+    The model's `fit` section says which are free, and what the table observes.
+    """
     source = options.open_model(model, settings, scenario, stop, step, cells)
     delivery = Delivery(source, out, as_json=as_json)
     delivery.deliver(

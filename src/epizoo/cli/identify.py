@@ -30,7 +30,10 @@ def identify(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Estimate a flock's culling, susceptibilities and hidden epidemic from its records."""
+    """Estimate a flock's hidden epidemic from its records.
+
+    Level 1 gives its culling, level 2 the genotypes' susceptibilities, and level 3 the epidemic.
+    """
     delivery = Delivery(records.stem, out, as_json=as_json)
     table = options.table_options(columns, dates, decimal, sheet, encoding)
     delivery.deliver(
