@@ -44,6 +44,12 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("name", language.bundled_models())
+def test_the_page_of_a_bundled_model_has_its_scenarios(name):
+    page = (ROOT / "docs" / "models" / f"{name}.md").read_text("utf-8")
+    assert [each for each in language.load(name).scenarios if f"`{each}`" not in page] == []
+
+
 def test_every_bundled_model_has_a_page():
     assert {page.stem for page in (ROOT / "docs" / "models").glob("*.md")} == {
         "README",
