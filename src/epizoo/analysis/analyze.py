@@ -11,11 +11,10 @@ from epizoo.analysis.elasticity import elasticities
 from epizoo.analysis.figures import Figure, figure
 from epizoo.analysis.findings import Findings, Outcome
 from epizoo.analysis.setting import Setting, repeats
+from epizoo.engine.solution import Progress
 from epizoo.errors import ComputationError
 from epizoo.grid import count_cells
 from epizoo.language.definition import Entry
-
-Progress = Callable[[str, float], None]
 
 # Without clocks or space, a shorter step needs no new program, so more is asked of it.
 _WANTED_ERROR_IF_PLAIN, _WANTED_ERROR = 2e-4, 5e-3

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from epizoo import engine
-from epizoo.analysis.analyze import Progress
 from epizoo.analysis.figures import Figure, figure
 from epizoo.analysis.findings import Findings, Outcome
 from epizoo.analysis.setting import Setting
+from epizoo.engine.solution import Progress
 from epizoo.errors import EpizooError
 from epizoo.language.ranges import Range
 

@@ -51,12 +51,12 @@ class Batch:
         self._arguments = inputs_for(model, grid), legs
 
     def run(self, points: Floats) -> tuple[Floats, Floats]:
-        """For each point, each series at the stop, and its largest size at a few times. NaN marks a failure."""
+        """For each point, each series at the stop and its largest size at a few times; NaN if it fails."""
         series = np.asarray(self._for_each(points, *self._arguments))
         return series[:, -1], np.abs(series).max(1)
 
     def slopes(self) -> tuple[Floats, Floats]:
-        """Each series at the stop, and its derivative in the logarithm of each entry, at the model's values."""
+        """Each series at the stop, and its derivative in the logarithm of each entry's own value."""
         slopes, final = self._with_slopes(np.ones(len(self._entries)), *self._arguments)
         return np.asarray(final), np.asarray(slopes)
 

@@ -27,11 +27,10 @@ from epizoo.engine.kernels import stored
 from epizoo.engine.layout import Layout
 from epizoo.engine.ledger import Ledger
 from epizoo.engine.line_exponential import diffuse_lines
+from epizoo.engine.substeps import MOST_SUBSTEPS, EulerStep, shifted
 from epizoo.language.definition import Compartment
 
-_MOST_SUBSTEPS = 100
-# Sub-steps this much shorter than non-negativity needs also damp a chequered pattern.
-_DAMPING = 4 / 3
+_WORTH_A_SHORTCUT = 50_000
 
 
 class _Medium(NamedTuple):
@@ -81,7 +80,7 @@ def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration:
     faces = []
     for count, size, stride in zip(layout.space_cells, space.size, _strides(layout), strict=True):
         beyond, cover_beyond = (
-            _shifted(each, -stride, dim) if each.shape[dim] > 1 else each for each in (coefficient, cover)
+            shifted(each, -stride, dim) if each.shape[dim] > 1 else each for each in (coefficient, cover)
         )
         harmonic = 2 * coefficient * divide(beyond, coefficient + beyond)
         inside = layout.place(cell // stride % count < count - 1, [space.name])
@@ -94,11 +93,6 @@ def _strides(layout: Layout) -> list[int]:
     return [math.prod(layout.space_cells[:direction]) for direction in range(len(layout.space_cells))]
 
 
-def _shifted(array: Array, by: int, dim: int, fill: float = 0.0) -> Array:
-    """`array` moved `by` places towards higher indices of `dim`, with `fill` coming in."""
-    return lax.pad(array, fill, [(by, -by, 0) if d == dim else (0, 0, 0) for d in range(array.ndim)])
-
-
 def _spread(
     counts: Mapping[str, Array],
     media: Mapping[str, _Medium],
@@ -108,63 +102,20 @@ def _spread(
 ) -> dict[str, Array]:
     assert layout.model.space is not None
     dim, strides = layout.dim(layout.model.space.name), _strides(layout)
-    losses = {
-        name: sum(face + _shifted(face, stride, dim) for face, stride in zip(faces, strides, strict=True))
-        / cover
-        for name, (cover, faces) in media.items()
-    }
-    substeps = {name: jnp.maximum(_DAMPING * loss.max(), 1.0) for name, loss in losses.items()}
+    steps = {name: EulerStep(cover, faces, strides, dim) for name, (cover, faces) in media.items()}
 
-    def explicit() -> dict[str, Array]:
+    def explicit(fewest: bool) -> dict[str, Array]:
         return {
-            name: _substepped(
-                counts[name], media[name], losses[name], substeps[name], strides, dim, reversible
-            )
-            for name in counts
+            name: step.mixed(counts[name], fewest=fewest, reversible=reversible)
+            for name, step in steps.items()
         }
 
-    stiff = jnp.stack(list(substeps.values())).max() > _MOST_SUBSTEPS
-    return lax.cond(stiff, partial(_by_lines, counts, media, layout, backwards), explicit)
-
-
-def _substepped(
-    counts: Array,
-    medium: _Medium,
-    loss: Array,
-    substeps: Array,
-    strides: list[int],
-    dim: int,
-    reversible: bool,
-) -> Array:
-    """A mixture of 0, m and m + 1 Euler steps, each 1 / `substeps` of the duration, with m = ceil(substeps).
-
-    The weights are positive, match the exponential to second order, and are continuous in `substeps`.
-    """
-    stay = stored(1 - loss / substeps)
-    arrivals = [
-        (by, stored(face / _shifted_cover(medium.cover, by, dim) / substeps))
-        for forward, stride in zip(medium.faces, strides, strict=True)
-        for by, face in ((stride, _shifted(forward, stride, dim)), (-stride, forward))
-    ]
-
-    def euler(counts: Array) -> Array:
-        return sum((share * _shifted(counts, by, dim) for by, share in arrivals), stay * counts)
-
-    whole = jnp.ceil(lax.stop_gradient(substeps))
-    one_more = whole * (substeps - whole + 1) / (2 * whole - substeps)
-    moving = substeps / (whole + one_more)
-    moved = (1 - one_more) * counts + one_more * euler(counts)
-    if reversible:
-        moved = lax.fori_loop(
-            1, _MOST_SUBSTEPS, lambda i, u: lax.cond(i < whole, euler, jnp.asarray, u), moved
-        )
-    else:
-        moved = lax.fori_loop(1, jnp.nan_to_num(whole).astype(int), lambda _, moved: euler(moved), moved)
-    return (1 - moving) * counts + moving * euler(moved)
-
-
-def _shifted_cover(cover: Array, by: int, dim: int) -> Array:
-    return _shifted(cover, by, dim, fill=1.0) if cover.shape[dim] > 1 else cover
+    most = jnp.stack([step.count for step in steps.values()]).max()
+    ways = [partial(explicit, False), partial(_by_lines, counts, media, layout, backwards)]
+    if layout.largest < _WORTH_A_SHORTCUT:
+        return lax.switch((most > MOST_SUBSTEPS).astype(int), ways)
+    # A loop copies its arrays even when it makes no turn.
+    return lax.switch((most > 1).astype(int) + (most > MOST_SUBSTEPS), [partial(explicit, True), *ways])
 
 
 def _by_lines(

@@ -38,10 +38,7 @@ class Dynamics:
         self._layout = program.scheme.layout
         self._coefficients, self._state, _ = checked_start(program, model, grid, inputs_for(model, grid))
         self._advance, self._tangent, self._occupied = kept(
-            ("dynamics", structure(model, grid), self.held),
-            lambda: tuple(
-                Compiled(partial(each, program.scheme)) for each in (_advanced, _pushed, _inhabitable)
-            ),
+            ("dynamics", structure(model, grid), self.held), lambda: _programs(program.scheme)
         )
         self._shapes = {name: self._layout.shape(each.axes) for name, each in model.compartments.items()}
         ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])
@@ -58,10 +55,11 @@ class Dynamics:
 
     def changed(self, *, infection_scale: float | None = None, step: float | None = None) -> Dynamics:
         """With the flows that infect scaled; or with another step, for a model without clocks."""
-        changes = {"infection_scale": infection_scale, "step": step}
-        inputs = self._coefficients.inputs._replace(
-            **{k: np.float64(v) for k, v in changes.items() if v is not None}
-        )
+        inputs = self._coefficients.inputs
+        if infection_scale is not None:
+            inputs = inputs._replace(infection_scale=np.float64(infection_scale))
+        if step is not None:
+            inputs = inputs._replace(step=np.float64(step))
         other = copy.copy(self)
         other._coefficients = self._coefficients._replace(inputs=inputs)
         return other
@@ -126,6 +124,14 @@ class Dynamics:
                 order[: ring.slots] = np.roll(order[: ring.slots], -turns if back else turns)
                 counts = counts.take(order, self._layout.dim(axis))
         return counts
+
+
+def _programs(scheme: Scheme) -> tuple[Compiled[Stocks], Compiled[tuple[Stocks, Stocks]], Compiled[Stocks]]:
+    return (
+        Compiled(partial(_advanced, scheme)),
+        Compiled(partial(_pushed, scheme)),
+        Compiled(partial(_inhabitable, scheme)),
+    )
 
 
 def _advanced(scheme: Scheme, coefficients: Coefficients, state: State, first: Array, last: Array) -> Stocks:

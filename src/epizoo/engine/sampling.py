@@ -31,10 +31,10 @@ _COMPARISONS = {"<": jnp.less, "<=": jnp.less_equal, "==": jnp.equal, "!=": jnp.
 
 
 class Weights(NamedTuple):
-    """For each row and fixed cell of one axis, the weight of a `count` there, and of any other `value`."""
+    """For each row and fixed cell of one axis, the weight of a count there, and of any other value."""
 
-    count: Floats
-    value: Floats
+    of_count: Floats
+    of_value: Floats
 
 
 class Rows(NamedTuple):

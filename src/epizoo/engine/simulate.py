@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from epizoo.engine import accuracy
 from epizoo.engine.detail import assemble, wanted_frames
-from epizoo.engine.solution import ErrorEstimate, Floats, Series, Solution
+from epizoo.engine.solution import ErrorEstimate, Floats, Progress, Series, Solution
 from epizoo.engine.solver import Trajectory, solve
 from epizoo.engine.times import output_times
 from epizoo.errors import InputError
 from epizoo.grid import Grid, count_cells, count_steps, plan_grid
 from epizoo.language.definition import Definition
-
-Progress = Callable[[str, float], None]
 
 _WORRYING_ERROR = 0.05
 _SMALLEST_TOLERANCE = 1e-12

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +12,8 @@ from epizoo.grid import Grid
 from epizoo.language.definition import Definition
 
 Floats = NDArray[np.float64]
+# Called with a stage of the work and the share of it done.
+Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)

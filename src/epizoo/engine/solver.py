@@ -88,7 +88,7 @@ def solve(
     times: Floats,
     frames: dict[Breakdown, Sequence[int]] | None = None,
     progress: Callable[[float], None] | None = None,
-    stocks: Mapping[str, Floats] | None = None,
+    stocks: Mapping[str, Array] | None = None,
 ) -> Trajectory:
     """Solve up to the last of `times`. `frames` says at which of them each breakdown is wanted.
 

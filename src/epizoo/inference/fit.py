@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from epizoo import engine
-from epizoo.engine.solution import Floats
+from epizoo.engine.solution import Floats, Progress
 from epizoo.errors import ComputationError
 from epizoo.files.tables import Table
 from epizoo.grid import Grid, count_cells, first_step, plan_grid
@@ -20,8 +20,6 @@ from epizoo.inference.problem import Problem, Unknown
 from epizoo.inference.profile import Z_95, Estimate, profile_all
 from epizoo.language.definition import Definition
 from epizoo.language.fitting import FitPlan
-
-Progress = Callable[[str, float], None]
 
 # Cells times steps times derivatives, above which one evaluation takes more than about 10 ms.
 _COSTLY = 3e6

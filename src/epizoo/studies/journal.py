@@ -31,7 +31,7 @@ class Journal:
                     for part in (file[0].encode(), file[1])
                 )
             ),
-            "points": _digest(repr(job.keys).encode(), points.tobytes()),
+            "points": _digest(repr((job.keys, job.estimate_error)).encode(), points.tobytes()),
         }
 
     def finished(self) -> Iterator[tuple[int, Results]]:
@@ -77,7 +77,7 @@ class Journal:
         except (ValueError, KeyError, TypeError):
             changed = ["file"]
         if changed:
-            what = {"model": "the model has changed", "points": "the points have changed"}.get(
+            what = {"model": "the model has changed", "points": "the points or --no-error have changed"}.get(
                 changed[0], "this file is not readable"
             )
             raise InputError(

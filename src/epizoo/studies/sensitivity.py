@@ -13,7 +13,7 @@ from epizoo import engine
 from epizoo.analysis.analyze import elasticity_figures
 from epizoo.analysis.findings import Findings
 from epizoo.analysis.setting import Setting, setting_for
-from epizoo.engine.solution import Floats
+from epizoo.engine.solution import Floats, Progress
 from epizoo.errors import ComputationError, EpizooError, InputError
 from epizoo.grid import Grid, count_cells, count_steps
 from epizoo.language import Source
@@ -21,7 +21,7 @@ from epizoo.language.definition import Definition, Entry
 from epizoo.language.ranges import Range
 from epizoo.studies.cluster import Cluster
 from epizoo.studies.job import OK, Job, Results
-from epizoo.studies.sweep import Progress, Work, sweep
+from epizoo.studies.sweep import Work, sweep
 
 R0 = "R0"
 # The default number of samples, for a cheap model and for others.

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
-from epizoo.engine.solution import Floats
+from epizoo.engine.solution import Floats, Progress
 from epizoo.studies.cluster import Cluster
 from epizoo.studies.job import Results
 from epizoo.studies.journal import Journal
-
-Progress = Callable[[str, float], None]
 
 
 class Work(Protocol):
