@@ -48,11 +48,6 @@ class Dynamics:
         }
         self.initial = self._packed(self._state.stocks, 0)
 
-    @property
-    def cycle(self) -> int:
-        """The fewest steps after which every clock is again at the beginning of a cell."""
-        return math.lcm(*(ring.steps_per_cell for ring in self._layout.rings.values()))
-
     def changed(self, *, infection_scale: float | None = None, step: float | None = None) -> Dynamics:
         """With the flows that infect scaled; or with another step, for a model without clocks."""
         inputs = self._coefficients.inputs

@@ -25,7 +25,7 @@ from epizoo.engine.inputs import Inputs
 from epizoo.engine.layout import Layout
 from epizoo.engine.lookup import look_up
 from epizoo.language import expressions as ex
-from epizoo.language.definition import Definition, Timing
+from epizoo.language.definition import Timing
 
 # Three-point Gauss rule on [0, 1], each point with the part of the cell that its weight stands for.
 _GAUSS = ((0, 0.5 - 0.15**0.5, 5 / 18), (5 / 18, 0.5, 13 / 18), (13 / 18, 0.5 + 0.15**0.5, 1))
@@ -337,25 +337,3 @@ def _added(first: Mapping[str, int], second: Mapping[str, int]) -> dict[str, int
 
 def _common(first: Mapping[str, int], second: Mapping[str, int]) -> dict[str, int]:
     return {axis: degree for axis, degree in first.items() if second.get(axis) == degree}
-
-
-def unchanging_nodes(model: Definition, roots: Iterable[ex.Expr]) -> list[ex.Expr]:
-    """The largest parts of `roots` that read no time, clock or state, and so need computing only once."""
-    clocks = {clock.name for clock in model.clocks}
-    changes: dict[ex.Expr, bool] = {}
-
-    def changing(node: ex.Expr) -> bool:
-        if node not in changes:
-            summed = node.over if isinstance(node, ex.Sum) else ()
-            changes[node] = (
-                node.reads_state
-                or (isinstance(node, ex.Coordinate) and not node.on)
-                or any(ex.declared(axis) in clocks for axis in (*node.axes, *summed))
-                or any(map(changing, node.children))
-            )
-        return changes[node]
-
-    roots = list(roots)
-    parts = [*roots, *(child for node in ex.walk(roots) if changing(node) for child in node.children)]
-    # Single numbers are cheaper to compute again than to carry.
-    return list(dict.fromkeys(part for part in parts if not changing(part) and part.axes))

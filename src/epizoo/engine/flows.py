@@ -180,9 +180,9 @@ def _survival(x: Array) -> _Survival:
     for order in range(8, 1, -1):
         series = 1 / math.factorial(order) - near * series
     # Each share is derived from another, so that they add up to 1 whatever the rounding.
-    stay = jnp.exp(-far)
-    phi = jnp.where(small, 1 - near * series, (1 - stay) / far)
-    return _Survival(jnp.where(small, 1 - near * phi, stay), phi, jnp.where(small, series, (1 - phi) / far))
+    stay, inverse = jnp.exp(-far), 1 / far
+    phi = jnp.where(small, 1 - near * series, (1 - stay) * inverse)
+    return _Survival(jnp.where(small, 1 - near * phi, stay), phi, jnp.where(small, series, (1 - phi) * inverse))
 
 
 def _axes_of(route: _Route, ledger: Ledger) -> tuple[str, ...]:

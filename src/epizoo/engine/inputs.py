@@ -39,7 +39,7 @@ class Coefficients(NamedTuple):
     """What does not change with time."""
 
     inputs: Inputs
-    # Expressions of parameters and place alone, in the order of `evaluate.unchanging_nodes`.
+    # Expressions of parameters and place alone, in the order of `unchanging_nodes`.
     unchanging: list[Array]
     growth: dict[str, Array]
     # For each load, the shares of entrants by rank, at equally spaced phases of a cell.

@@ -15,7 +15,7 @@ from epizoo.engine.cells import Cells, Moment, Span
 from epizoo.engine.clocks import drain_clocks
 from epizoo.engine.diffusion import diffuse, diffusion_coefficient
 from epizoo.engine.entry import entry_table
-from epizoo.engine.evaluate import Evaluator, unchanging_nodes
+from epizoo.engine.evaluate import Evaluator
 from epizoo.engine.events import Schedule, apply_event, events_of, schedule
 from epizoo.engine.field import Algebra
 from epizoo.engine.flows import apply_flows
@@ -23,6 +23,7 @@ from epizoo.engine.inputs import Coefficients, Inputs
 from epizoo.engine.layout import Layout
 from epizoo.engine.ledger import Breakdown, Ledger, State, fixed
 from epizoo.engine.seeding import seeded
+from epizoo.engine.unchanging import unchanging_nodes
 from epizoo.grid import Grid
 from epizoo.language.definition import Definition
 from epizoo.language.expressions import Expr, Tally, walk
