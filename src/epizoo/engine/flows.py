@@ -182,7 +182,9 @@ def _survival(x: Array) -> _Survival:
     # Each share is derived from another, so that they add up to 1 whatever the rounding.
     stay, inverse = jnp.exp(-far), 1 / far
     phi = jnp.where(small, 1 - near * series, (1 - stay) * inverse)
-    return _Survival(jnp.where(small, 1 - near * phi, stay), phi, jnp.where(small, series, (1 - phi) * inverse))
+    return _Survival(
+        jnp.where(small, 1 - near * phi, stay), phi, jnp.where(small, series, (1 - phi) * inverse)
+    )
 
 
 def _axes_of(route: _Route, ledger: Ledger) -> tuple[str, ...]:

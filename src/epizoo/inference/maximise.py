@@ -16,7 +16,7 @@ from epizoo.engine.solution import Floats
 from epizoo.inference.problem import Problem, Score
 
 _LONGEST_STEP = 2.0
-_ITERATIONS = 60
+_ITERATIONS, _BRIEF_ITERATIONS = 60, 7
 _CANDIDATES, _STARTS = 48, 6
 _CANDIDATES_IF_COSTLY, _STARTS_IF_COSTLY = 8, 2
 
@@ -27,14 +27,19 @@ class Peak(NamedTuple):
     converged: bool
 
 
-def climb(problem: Problem, point: Floats, box: Floats, tolerance: float | None = None) -> Peak:
-    """The maximum uphill from `point`. A coordinate whose two ends in `box` are equal stays there."""
+def climb(
+    problem: Problem, point: Floats, box: Floats, tolerance: float | None = None, *, briefly: bool = False
+) -> Peak:
+    """The maximum uphill from `point`. A coordinate whose two ends in `box` are equal stays there.
+
+    Climbing `briefly`, it settles for what a few steps gain.
+    """
     tolerance = tolerance or problem.tolerance
     point = np.clip(point, *box)
     score, damping = problem.at(point), 1e-9
     if score.value == -math.inf:
         return Peak(point, score, False)
-    for _ in range(_ITERATIONS):
+    for _ in range(_BRIEF_ITERATIONS if briefly else _ITERATIONS):
         if score.gradient @ _step(point, score, box, 1e-9) / 2 < tolerance:
             return Peak(point, score, True)
         trial = np.clip(point + _step(point, score, box, damping), *box)
@@ -49,7 +54,8 @@ def climb(problem: Problem, point: Floats, box: Floats, tolerance: float | None 
             damping = max(damping / 10, 1e-9)
         elif (damping := max(damping * 10, 1e-4)) > 1e6:
             break
-    return _finished(problem, Peak(point, score, False), box, tolerance)
+    peak = Peak(point, score, False)
+    return peak if briefly else _finished(problem, peak, box, tolerance)
 
 
 def _step(point: Floats, score: Score, box: Floats, damping: float) -> Floats:

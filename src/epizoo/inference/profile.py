@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -20,7 +21,7 @@ Verdict = Literal["determined", "weak", "undetermined"]
 
 Z_95 = 1.959963984540054
 _WEAK_FACTOR = 4
-_MOST_POINTS = 30
+_MOST_POINTS, _MOST_POINTS_IF_COSTLY = 30, 14
 _RESTARTS = 2
 # A slope of the log-likelihood, on the scale of the search, that shows a bound to matter.
 _PRESSING = 0.1
@@ -70,7 +71,10 @@ def profile_all(
             progress(len(sides) / len(indices))
             inside = [p for s in sides[index] for p in s.peaks if (p.point == np.clip(p.point, *box)).all()]
             best = max(inside, key=lambda each: each.score.value, default=peak)
-            if best.score.value > peak.score.value + 0.01 and attempt < _RESTARTS:
+            if (
+                best.score.value > peak.score.value + (0.1 if problem.costly else 0.01)
+                and attempt < _RESTARTS
+            ):
                 peak = climb(problem, best.point, box)
                 break
         else:
@@ -93,9 +97,12 @@ def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _S
     wide[:, binding] = problem.box[:, binding]
     variance = np.linalg.inv(peak.score.information + 1e-8 * np.diag(np.diag(peak.score.information) + 1))
     distance = min(Z_95 * math.sqrt(abs(variance[index, index])), 1.0)
+    if centre in problem.box[:, index] and peak.score.gradient[index]:
+        # From a bound the likelihood falls in a straight line, of which the curvature says nothing.
+        distance = min(Z_95**2 / 2 / abs(peak.score.gradient[index]), 2.0)
     inner, outer = (0.0, 0.0, peak), None
     peaks: list[Peak] = []
-    while reach > 1e-9 and len(peaks) < _MOST_POINTS:
+    while reach > 1e-9 and len(peaks) < (_MOST_POINTS_IF_COSTLY if problem.costly else _MOST_POINTS):
         distance = min(distance, reach)
         nearest = min(
             [inner, *([outer] if outer and outer[1] < 2 * Z_95 else [])], key=lambda e: abs(e[0] - distance)
@@ -103,7 +110,7 @@ def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _S
         found = _maximum_at(problem, nearest, index, centre + sign * distance, wide)
         root = math.sqrt(2 * max(peak.score.value - found.score.value, 0))
         peaks.append(found)
-        if abs(root - Z_95) < (0.03 if problem.costly else 2e-4):
+        if abs(root - Z_95) < (0.08 if problem.costly else 2e-4):
             distance *= Z_95 / root
             break
         if root < Z_95:
@@ -122,8 +129,9 @@ def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _S
         distance = inner[0] + (outer[0] - inner[0]) * (
             0.5 if len(peaks) % 3 == 0 and len(peaks) > 3 else share
         )
-    if not peaks:
-        return _Side(None, peaks)
+    else:
+        if outer is None:  # no crossing was met
+            return _Side(None, peaks)
     last = peaks[-1]
     pressed = ((last.point <= wide[0]) & (wide[0] != problem.box[0])) | (
         (last.point >= wide[1]) & (wide[1] != problem.box[1])
@@ -142,11 +150,9 @@ def _maximum_at(problem: Problem, near: Peak, index: int, coordinate: float, box
     )
     box = box.copy()
     box[:, index] = coordinate
-    tolerance = 1e-2 if problem.costly else 1e-7
-    found = climb(
-        problem, near.point + np.clip(ridge * (coordinate - near.point[index]), -3, 3), box, tolerance
-    )
-    return found if found.score.value > -math.inf else climb(problem, near.point, box, tolerance)
+    up = partial(climb, problem, box=box, tolerance=1e-2 if problem.costly else 1e-7, briefly=problem.costly)
+    found = up(near.point + np.clip(ridge * (coordinate - near.point[index]), -3, 3))
+    return found if found.score.value > -math.inf else up(near.point)
 
 
 def _estimate(problem: Problem, peak: Peak, index: int, below: _Side, above: _Side) -> Estimate:
