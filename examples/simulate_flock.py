@@ -87,7 +87,7 @@ def simulate(truth, seed, min_age=0.0):
 
 
 if __name__ == "__main__":
-    flock = simulate(Truth(lambs=120, years=7, transmission=0.09, introduced=12), seed=1)
+    flock = simulate(Truth(), seed=1)
     with open("examples/simulated-flock.csv", "w", newline="") as file:  # noqa: PTH123
         file.write(
             "# Simulated records of a flock with scrapie, made by simulate_flock.py. "

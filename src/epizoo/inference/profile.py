@@ -72,7 +72,7 @@ def profile_all(
             inside = [p for s in sides[index] for p in s.peaks if (p.point == np.clip(p.point, *box)).all()]
             best = max(inside, key=lambda each: each.score.value, default=peak)
             if (
-                best.score.value > peak.score.value + (0.1 if problem.costly else 0.01)
+                best.score.value > peak.score.value + (0.5 if problem.costly else 0.01)
                 and attempt < _RESTARTS
             ):
                 peak = climb(problem, best.point, box)
@@ -122,9 +122,10 @@ def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _S
         if outer is None:
             distance = min(distance * min(Z_95 / max(root, 1e-9), 3.0), distance + 3)
             continue
-        if outer[0] - inner[0] < (1e-2 if problem.costly else 1e-6) * outer[0]:
-            break
         share = (Z_95 - inner[1]) / (outer[1] - inner[1]) if outer[1] < math.inf else 0.5
+        if outer[0] - inner[0] < (0.15 if problem.costly else 1e-6) * outer[0]:
+            distance = inner[0] + (outer[0] - inner[0]) * share
+            break
         # False position may creep up from one side; every third step bisects.
         distance = inner[0] + (outer[0] - inner[0]) * (
             0.5 if len(peaks) % 3 == 0 and len(peaks) > 3 else share
