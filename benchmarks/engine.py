@@ -34,13 +34,6 @@ whole = min(command("run", "scrapie-flock", "--set", f"K={value}")[1] for value 
 importing = min(in_fresh_process("-c", "import jax.numpy")[1] for _ in range(3))
 row("The whole command", f"{whole:.2f} s", f"importing JAX {importing:.2f} s", whole / importing)
 
-flock = epizoo.load("scrapie-flock")
-with jax.enable_x64(True):
-    function, values = flock.function(times=[10]), flock.parameters
-    gradient = jax.jit(jax.grad(lambda values: function(values)["flows"]["cases"][0]))
-    seconds = best_of(lambda: jax.block_until_ready(gradient(values)), 1)
-row(f"Gradient in {len(values)} values", f"{seconds:.2f} s", seconds / solves["scrapie-flock"])
-
 row("prion", "Cells", "Steps", "Solve, s", "Peak MB")
 for label, change in [
     ("as it is", ""),
@@ -51,3 +44,11 @@ for label, change in [
     result, _, memory = [command("run", path, "--no-error") for _ in range(2)][-1]
     path.unlink()
     row(label, result["cells"], result["steps"], result["seconds"]["solve"], round(memory))
+
+# Last, since a child's peak memory starts from its parent's.
+flock = epizoo.load("scrapie-flock")
+with jax.enable_x64(True):
+    function, values = flock.function(times=[10]), flock.parameters
+    gradient = jax.jit(jax.grad(lambda values: function(values)["flows"]["cases"][0]))
+    seconds = best_of(lambda: jax.block_until_ready(gradient(values)), 1)
+row(f"Gradient in {len(values)} values", f"{seconds:.2f} s", seconds / solves["scrapie-flock"])
