@@ -18,9 +18,8 @@ from epizoo.analysis.spectrum import leading_rate
 from epizoo.engine import Dynamics
 from epizoo.engine.solution import Floats
 from epizoo.errors import ComputationError
-from epizoo.language import expressions as ex
 from epizoo.language.definition import Definition
-from epizoo.language.infection import infection_of, law_of
+from epizoo.language.infection import infection_of, law_of, stocks_in
 
 Outcome = Literal["regulated", "grows", "dies out"]
 
@@ -231,14 +230,10 @@ class Findings:
         )
 
 
-def _reads(expression: ex.Expr | None) -> set[str]:
-    return {node.name for node in ex.walk([expression] if expression else []) if isinstance(node, ex.Stock)}
-
-
 def _counters(model: Definition) -> set[str]:
     """Compartments such as the dead, which only fill and which nothing reads, in a population with births."""
     flows = model.flows.values()
-    active = {name for flow in flows for name in (*flow.sources, *_reads(law_of(flow)))}
+    active = {name for flow in flows for name in (*flow.sources, *stocks_in(law_of(flow)))}
     active |= {flow.target for flow in flows if flow.target and (flow.infects or not flow.sources)}
     open_ones = [
         group for group in model.populations if any(not f.sources and f.target in group for f in flows)
@@ -255,7 +250,7 @@ def _influencing_hosts(model: Definition) -> list[str]:
     needed &= {*model.populations[0], *infection_of(model, by_value=False).infectious}
     for _ in model.compartments:
         touching = [flow for flow in model.flows.values() if needed & {*flow.sources, flow.target}]
-        needed = needed.union(*(_reads(law_of(flow)) for flow in touching))
-        needed = needed.union(*(_reads(model.compartments[name].diffusion) for name in needed))
+        needed = needed.union(*(stocks_in(law_of(flow)) for flow in touching))
+        needed = needed.union(*(stocks_in(model.compartments[name].diffusion) for name in needed))
         needed = needed.union(*(group for group in model.populations if needed & set(group)))
     return [name for name in model.compartments if name in needed - _counters(model)]

@@ -13,7 +13,7 @@ from epizoo.errors import InputError
 from epizoo.grid import Grid, count_cells
 from epizoo.language import expressions as ex
 from epizoo.language.definition import Definition, Event
-from epizoo.language.infection import law_of
+from epizoo.language.infection import is_one_off, law_of
 
 # Up to this many cells, a Jacobian is written out; fewer if each of its columns costs a whole period.
 _DENSE_CELLS, _DENSE_CELLS_IF_SEASONAL = 600, 40
@@ -80,9 +80,7 @@ def setting_for(model: Definition, period: float | None = None) -> Setting:
 
 def _lasting(model: Definition) -> Definition:
     """The model without one-off events and outputs, and with years of equal length."""
-    flows = {
-        n: flow for n, flow in model.flows.items() if not (isinstance(flow, Event) and flow.every is None)
-    }
+    flows = {n: flow for n, flow in model.flows.items() if not is_one_off(flow)}
     model = replace(model, flows=flows, outputs={})
     origin = model.time.origin
     if origin is None:

@@ -24,7 +24,7 @@ class Infection:
 
 def infection_of(model: Definition, *, by_value: bool = True) -> Infection:
     """With `by_value`, a route whose parameter is now 0 does not count as feeding back."""
-    flows = [flow for flow in model.flows.values() if not (isinstance(flow, Event) and flow.every is None)]
+    flows = [flow for flow in model.flows.values() if not is_one_off(flow)]
     infected = {flow.target for flow in flows if flow.infects and flow.target}
     diseased = _diseased(model, flows, infected)
     near_zero = _NearZero(model, diseased, by_value=by_value)
@@ -39,6 +39,14 @@ def infection_of(model: Definition, *, by_value: bool = True) -> Infection:
             for s in (diseased, infectious, infectious or infected)
         )
     )
+
+
+def is_one_off(flow: Flow) -> bool:
+    return isinstance(flow, Event) and flow.every is None
+
+
+def stocks_in(expression: ex.Expr | None) -> set[str]:
+    return {node.name for node in ex.walk([expression] if expression else []) if isinstance(node, ex.Stock)}
 
 
 def law_of(flow: Flow) -> ex.Expr:
@@ -57,8 +65,7 @@ def _diseased(model: Definition, flows: list[Flow], infected: set[str]) -> set[s
     diseased = set(infected)
     for _ in model.compartments:
         for flow in flows:
-            reads = {node.name for node in ex.walk([law_of(flow)]) if isinstance(node, ex.Stock)}
-            if flow.target and diseased & (reads | set(flow.sources)):
+            if flow.target and diseased & (stocks_in(law_of(flow)) | set(flow.sources)):
                 diseased.add(flow.target)
     # Those who are there at the start, waiting to be infected or contaminated, need no way in.
     waiting = {source for flow in flows if flow.infects for source in flow.sources}
