@@ -32,6 +32,11 @@ class Row(NamedTuple):
     def filled(self) -> list[Cell]:
         return [cell for cell in self.cells if cell != ""]
 
+    @property
+    def used(self) -> set[int]:
+        """The positions of the cells that are filled."""
+        return {position for position, cell in enumerate(self.cells) if cell != ""}
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -64,6 +69,8 @@ def too_many_cells(name: str) -> InputError:
 
 def frame_rows(frame: Any) -> tuple[Row, list[Row]]:
     """The header and rows of a DataFrame, counted from 1. An index of names or dates is a column."""
+    if frame.size > MAX_CELLS:
+        raise too_many_cells("the DataFrame")
     if frame.index.dtype.kind == "M" and frame.index.name is None:
         frame = frame.rename_axis("date")
     if any(name is not None and name not in frame.columns for name in frame.index.names):

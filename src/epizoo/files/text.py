@@ -33,7 +33,8 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, not a file")
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            size = path.stat().st_size
+            data = b"" if size > limit else file.read(-1 if size else limit + 1)  # a pipe has no size
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
@@ -42,7 +43,7 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
         raise
     except ValueError:
         raise InputError(f"{str(path)!r} is not a possible name for a file") from None
-    if len(data) > limit:
+    if max(size, len(data)) > limit:
         raise InputError(f"{path}: the file is larger than the limit of {limit / 1e6:.3g} MB")
     return data
 
