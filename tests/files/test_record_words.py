@@ -5,7 +5,7 @@ import pytest
 
 from epizoo import InputError
 from epizoo.files.records import read_records
-from epizoo.files.tables import read_table
+from epizoo.files.tables import TableOptions, read_table
 
 PLAIN = {
     "id": ["a", "b", "c"],
@@ -25,6 +25,7 @@ def records_of(case="scrapie", names=PLAIN, **changed):
     "changed",
     [
         {"reason": ["Scrapie (confirmed)", "not scrapie", "Live"]},
+        {"reason": ["scrapie - clinical", "culled", ""]},
         {"reason": ["tremblante", "réforme", "en vie"]},
         {"exit": ["1994-05-24", "1993-02-18", "9999-12-31"]},
         {"names": ["Tag", "PrP", "DOB", "Date of death", "Fate"]},
@@ -61,6 +62,9 @@ def test_words_are_not_genotypes_and_codons_are():
         "unknown",
         "ARQ/ARR",
     ]
+    found = records_of(genotype=["AA QR", "Type 3", "not typed"])
+    assert found.genotype.tolist() == ["ARQ/ARR", "unknown", "unknown"]
+    assert "without codon 154" in found.account.warnings[-1]
     assert records_of(genotype=["Prnp+/-", "Prnp+/+", ""]).genotype.tolist() == ["+/-", "+/+", "unknown"]
 
 
@@ -86,3 +90,58 @@ def test_the_rows_of_one_animal_are_joined():
     )
     assert (found.ids.tolist(), found.case.tolist()) == (["a", "b"], [True, False])
     assert [found.entry[0], found.exit[0]] == pytest.approx([70 / 365.25, 364 / 365.25])
+
+
+def test_any_word_with_which_nobody_leaves_marks_the_living():
+    found = records_of(exit=["1994-05-24", "", ""], reason=["scrapie", "grazing", "grazing"])
+    assert (found.exit < 1e9).tolist() == [True, False, False]
+    assert "'grazing' is taken to mark those still there" in found.account.warnings[0]
+
+
+def test_an_age_far_above_all_others_is_named_by_its_row():
+    frame = pd.DataFrame(
+        {"birth": "1960-03-01", "exit": ["1964-05-24"] * 24 + ["1994-05-24"], "reason": "scrapie"}
+    )
+    with pytest.raises(InputError, match="row 25: the age is far above all others"):
+        read_records(read_table(frame), "scrapie")
+
+
+DIED, SOLD = ["1994-05-24", "", ""], ["", "1993-02-18", ""]
+
+
+def with_exits(exits, **columns):
+    frame = pd.DataFrame(PLAIN).drop(columns="exit").assign(**exits)
+    return read_records(read_table(frame, TableOptions(columns)), "scrapie")
+
+
+@pytest.mark.parametrize(
+    ("exits", "columns"),
+    [
+        ({"Date sold": SOLD, "Date of death": DIED}, {}),
+        ({"Todesdatum": DIED, "Verkaufsdatum": SOLD}, {}),
+        ({"Died": [34478, None, None], "Cull date": SOLD, "Sold": ["no", "yes", "no"]}, {}),
+        ({"Date of death": DIED, "To market": SOLD}, {"sale": "To market"}),
+        ({"Found": DIED, "To market": SOLD}, {"death": "Found", "sale": "To market"}),
+        ({"Date of death": PLAIN["exit"], "Sold": [None, 1500, None]}, {}),
+        ({"Date left": PLAIN["exit"], "Date of death": DIED}, {}),
+    ],
+    ids=str,
+)
+def test_a_column_for_each_way_of_leaving(exits, columns):
+    found = with_exits(exits, **columns)
+    assert (found.exit.tolist(), found.account.warnings) == (records_of().exit.tolist(), [])
+
+
+def test_an_animal_that_was_sold_and_died_later_left_when_it_was_sold():
+    found = with_exits({"Sold": SOLD, "Died": ["1994-05-24", "1996-01-01", ""]})
+    assert found.exit.tolist() == records_of().exit.tolist()
+    assert "differ in row 2" in found.account.warnings[0]
+
+
+def test_a_sale_that_the_exit_lacks_draws_advice_that_works():
+    frame = pd.DataFrame(PLAIN | {"exit": DIED, "Sold": SOLD, "reason": ["scrapie", "", ""]})
+    (warning,) = read_records(read_table(frame), "scrapie").account.warnings
+    assert "row 2" in warning
+    assert "columns={'sale': 'Sold'}" in warning
+    found = read_records(read_table(frame, TableOptions({"sale": "Sold"})), "scrapie")
+    assert found.exit.tolist() == records_of().exit.tolist()

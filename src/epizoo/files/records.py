@@ -15,6 +15,7 @@ from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.account import Account
 from epizoo.files.cells import as_text
+from epizoo.files.exits import exit_columns, warn_of_unused_exits
 from epizoo.files.record_words import STILL_THERE, case_words, living_words, read_genotypes, read_tests
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import unit_in, word_key
@@ -67,14 +68,19 @@ def as_date(years: float) -> datetime.date:
 def read_records(table: Table, case: str, *, skip_impossible: bool = False) -> Records:
     """`case` names the reason that marks a case."""
     dated = table.has("birth") or not _age_column(table, "exit")
+    exits = exit_columns(table, has_ages=bool(_age_column(table, "exit"))) if dated else []
     try:
         table.require(*["birth"] * dated, *["exit"] * (not _age_column(table, "exit")), "reason")
     except InputError as error:
         ages = spelt("columns", {"exit_age": "NAME"})
         advice = f". For ages in years give {ages}, or else exit_age_days, exit_age_weeks or exit_age_months"
         raise InputError(f"{error}{advice * (dated and not table.has('birth'))}") from None
-    birth = _dates(table, "birth") if dated else np.zeros(len(table))
-    entry, exit_ = (_moments(table, name, birth, dated) for name in ("entry", "exit"))
+    birth = _dates(table, "birth", "birth") if dated else np.zeros(len(table))
+    entry = (
+        _dates(table, "entry", "entry") if dated and table.has("entry") else _by_age(table, "entry", birth)
+    )
+    exit_ = _first_exit(table, exits) if exits else _by_age(table, "exit", birth)
+    warn_of_unused_exits(table, np.isnan(exit_))
     # One that was born in the year of its exit, on a day not known, was born before it.
     birth = (
         np.where(_is_vague(table, "birth") & (exit_ < birth) & (exit_ > birth - 1), exit_, birth)
@@ -94,7 +100,7 @@ def read_records(table: Table, case: str, *, skip_impossible: bool = False) -> R
     cases = case_words(table, set(reason.tolist()) - {""}, case)
     _account_for_reasons(table, reason, living - cases, cases)
     # An age is given for the living too, so there it is the reason that says whether the animal left.
-    there = np.isin(reason, list(living - cases)) | ((reason == "") & (not table.has("exit")))
+    there = np.isin(reason, list(living - cases)) | ((reason == "") & (not exits and not table.has("exit")))
     final = [None if later else each for each, later in zip(ids, continued, strict=True)]
     faults = [
         (wrong & ~continued, cause)
@@ -146,12 +152,24 @@ def _account_for_reasons(table: Table, reason: NDArray[np.str_], living: set[str
         )
 
 
-def _dates(table: Table, column: str) -> Floats:
+def _first_exit(table: Table, columns: Sequence[str]) -> Floats:
+    """An animal that was sold, and died later, left the flock when it was sold."""
+    exits = np.array([_dates(table, column, "exit") for column in columns])
+    first = np.fmin.reduce(exits)
+    if (twice := np.fmax.reduce(exits) > first).any():
+        table.account.warn(
+            f"{' and '.join(map(repr, columns))} differ in {table.listed(twice)}: the earliest is the exit, "
+            "and the reason counts for that date"
+        )
+    return first
+
+
+def _dates(table: Table, column: str, event: str) -> Floats:
     """A month or a year stands for its middle; or a year, for that of the others' days in it."""
     texts = {cell: as_text(cell) for cell in set(table.cells(column))}
     never = [cell for cell, text in texts.items() if _NEVER.fullmatch(text) or word_key(text) in STILL_THERE]
     periods = table.written_periods(column, never)
-    table.take(column, f"the date of {column}")
+    table.take(column, f"the date of {event}")
     if never:
         table.account.words[str(table.find(column))] = dict.fromkeys(map(as_text, never), "still there")
     first, after = np.array([list(map(in_years, each)) if each else [np.nan] * 2 for each in periods]).T
@@ -181,9 +199,7 @@ def _age_column(table: Table, name: str) -> str | None:
     return next(filter(table.has, (f"{name}_age{unit}" for unit in ("", "_days", "_weeks", "_months"))), None)
 
 
-def _moments(table: Table, name: str, birth: Floats, dated: bool) -> Floats:
-    if dated and table.has(name):
-        return _dates(table, name)
+def _by_age(table: Table, name: str, birth: Floats) -> Floats:
     if not (column := _age_column(table, name)):
         return np.full(len(table), np.nan)
     days = unit_in(column) or unit_in(str(table.find(column))) or DAYS_IN_A_YEAR

@@ -61,6 +61,17 @@ _SYNONYMS = {
     "exit_age": "age at exit, age at death, age out",
 }
 SYNONYMS = {name: words(listed) for name, listed in _SYNONYMS.items()}
+# The dates of one way of leaving a flock. Records may have several.
+WAYS_OUT = words(
+    "dod, died, death, date of death, death date, date died, date de mort, date de décès, todesdatum, "
+    "verendet am, fecha de muerte, data di morte, sterftedatum, sterfdatum, data de morte, data da morte, "
+    "sold, sale, date sold, sold date, sold on, sale date, date of sale, vente, date de vente, vendu le, "
+    "verkauf, verkaufsdatum, verkauft am, venta, fecha de venta, vendita, data di vendita, verkoop, "
+    "verkoopdatum, venda, data de venda, data da venda, "
+    "culled, cull date, date culled, date of cull, date de réforme, slaughtered, slaughter date, "
+    "date slaughtered, date of slaughter, date d'abattage, schlachtdatum, fecha de sacrificio, "
+    "data di macellazione, slachtdatum, data de abate"
+)
 
 # The length of each unit of time in days, by the words that name it.
 UNITS = {
