@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
-from epizoo.errors import EpizooWarning, InputError
+from epizoo.errors import InputError
 from epizoo.files.periods import period_column, read_periods
 from epizoo.files.tables import TableOptions, read_table
 
@@ -65,8 +65,38 @@ def test_a_title_as_wide_as_the_table_is_not_its_header(read, title):
 
 @pytest.mark.parametrize("last", ["Total,12", "Counts are provisional"])
 def test_a_closing_row_that_is_no_data_is_left_out_with_a_warning(read, last):
-    with pytest.warns(EpizooWarning, match="row 5"):
-        assert read(NARROW + last).numbers("cases").tolist() == [3, 4, 5]
+    table = read(NARROW + last)
+    assert table.numbers("cases").tolist() == [3, 4, 5]
+    assert "row 5" in table.account.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "totals"),
+    [
+        ("year,month,n|2019,Jan,1|2019,Total,1|2020,Jan,2|2020,Total,2", "rows 3, 5"),
+        ("year,month,n|2019,Jan,1|,Sous-total,1|2020,Jan,2|,Subtotal,2|Grand total,,3", "rows 3, 5, 6"),
+        ("year,month,n|2019,Total,1|,Jan,1|2020,Total,2|,Jan,2", "rows 2, 4"),
+        ("year,month,n|2019,Jan,1|Total 2019,,1|2020,Jan,2|2020 Total,,2", "rows 3, 5"),
+        ("herd,year,n|A,2019,1|A Total,,1|B,2020,2|B Total,,2", "rows 3, 5"),
+    ],
+)
+def test_subtotals_are_left_out_with_a_warning(read, text, totals):
+    table = read(text.replace("|", "\n"))
+    assert (table.texts("year"), table.texts("n")) == (["2019", "2020"], ["1", "2"])
+    assert table.account.warnings == [f"{table.name}: totals are left out: {totals}"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "year,sex,n|2019,total,1|2020,total,2|2021,total,3",
+        "year,sex,n|2019,total,1|2020,male,2|2020,female,3",
+        "place,year,n|Aisne,2019,1|Somme,2019,2|Oise,2019,3",
+        "farm,year,n|Hill,2019,1|Total Dairy,2019,2|Vale,2019,3",
+    ],
+)
+def test_a_row_that_adds_up_no_others_is_kept(read, text):
+    assert read(text.replace("|", "\n")).texts("n") == ["1", "2", "3"]
 
 
 @pytest.mark.parametrize("last", ["Upper North Farm,NA", "Upper North Farm,2001-02-03", "#12,x", "*,3"])
@@ -145,16 +175,16 @@ def test_the_decimal_option_settles_a_doubt(read):
     ],
 )
 def test_spellings_of_a_day(read, cell):
-    assert read(f'n,date\n1,"{cell}"\n2,NA\n').dates("date") == [date(1995, 3, 22), None]
+    assert days_of(read(f'n,date\n1,"{cell}"\n2,NA\n'), "date") == [date(1995, 3, 22), None]
 
 
 def test_the_order_of_day_and_month_is_settled_by_the_table_or_the_option(read):
-    assert read("birth,exit\n03/04/1995,12/31/1999\n").dates("birth") == [date(1995, 3, 4)]
-    assert read("birth,n\n03/04/1995,1\n", dates="dmy").dates("birth") == [date(1995, 4, 3)]
+    assert days_of(read("birth,exit\n03/04/1995,12/31/1999\n"), "birth") == [date(1995, 3, 4)]
+    assert days_of(read("birth,n\n03/04/1995,1\n", dates="dmy"), "birth") == [date(1995, 4, 3)]
     with pytest.raises(InputError, match=r"row 2.*03/04/1995.*dates="):
-        read("birth,n\n03/04/1995,1\n").dates("birth")
+        days_of(read("birth,n\n03/04/1995,1\n"), "birth")
     with pytest.raises(InputError, match=r"row 3.*dates="):
-        read("birth,n\n13/04/1995,1\n04/13/1995,2\n").dates("birth")
+        days_of(read("birth,n\n13/04/1995,1\n04/13/1995,2\n"), "birth")
 
 
 @pytest.mark.parametrize(
@@ -182,6 +212,10 @@ def test_impossible_periods_are_refused(read, text):
         periods_of(read(text))
 
 
+def days_of(table, name):
+    return [period and period[0] for period in table.written_periods(name)]
+
+
 def periods_of(table):
     return read_periods(table, "date" if table.has("date") else period_column(table))
 
@@ -200,7 +234,7 @@ def test_a_workbook_is_read_by_content_from_the_sheet_with_the_table(tmp_path):
     book.save(tmp_path / "book.csv")
 
     table = read_table(tmp_path / "book.csv")
-    assert (table.rows, table.dates("date")) == ((4,), [date(1995, 3, 4)])
+    assert (table.rows, days_of(table, "date")) == ((4,), [date(1995, 3, 4)])
     assert table.numbers("rate").tolist() == [1.234]
     with pytest.raises(InputError, match="never calculated"):
         table.numbers("twice")
@@ -213,6 +247,6 @@ def test_a_data_frame_keeps_its_dates_and_gaps():
     table = read_table(
         pd.DataFrame({"herd": [1, 2], "cases": pd.array([3, None], dtype="Int64")}, index=days)
     )
-    assert table.dates("date") == [date(1995, 3, 4), date(1995, 3, 5)]
+    assert days_of(table, "date") == [date(1995, 3, 4), date(1995, 3, 5)]
     assert table.texts("herd") == ["1", "2"]
     np.testing.assert_array_equal(table.numbers("cases"), [3, np.nan])

@@ -72,6 +72,14 @@ def advice_in(message):
 WEEKS = "date_from,date_to,cases|2024-01-01,2024-01-08,3|2024-01-08,2024-01-15,5"
 QUARTERS = "date_from,date_to,cases|2024-01-01,2024-04-01,3|2024-04-01,2024-07-01,5"
 DAYS, BY_YEAR = "date,cases|2024-01-08,3|2024-01-15,1", "time_from,time_to,cases|1995,1996,3|1996,1997,5"
+AGE_TESTED = model(YEARS, AGE, POSITIVE)
+YEAR_AND_AGE = "year,age,pos,tested|1995,2,1,40|1996,2,2,50|1995,3,3,60|1996,3,4,70"
+BY_QUARTER = "date,herd,cases|2024-Q3,north,1|2024-Q4,north,2|2025-Q1,north,3|2025-Q2,north,4"
+YEARS_ABOVE_QUARTERS = [
+    "herd,2024,,2025,|,Q3,Q4,Q1,Q2|north,1,2,3,4",
+    ",2024,2024,2025,2025|herd,Q3,Q4,Q1,Q2|north,1,2,3,4",
+    "herd,2024,,,2025,,|,Q3,Q4,Total,Q1,Q2,Total|north,1,2,3,3,4,7",
+]
 TWINS = [
     (WEEKLY, "year,week,cases|2024,1,3|2024,2,5", WEEKS),
     (WEEKLY, "Jahr;KW;cases|2024;1;3|;2;5", WEEKS),
@@ -104,10 +112,30 @@ TWINS = [
     (BY_AGE, "age,cases|<1,1|1-2,5|2-4,9", "age_from,age_to,cases|0,1,1|1,2,5|2,4,9"),
     (BY_AGE, "age,1995,1996|2,24,30|3,8,9", "year,age,cases|1995,2,24|1995,3,8|1996,2,30|1996,3,9"),
     (BY_AGE, "cohort,age,cases|Pre-1993,2,0|1993,2,24|1993,3,9", "year,age,cases|1995,2,24|1996,3,9"),
+    (BY_AGE, "age,1995,1996|2,24,30|Total,24,30", "year,age,cases|1995,2,24|1996,2,30"),
+    (WEEKLY, "year,quarter,cases|2024,Q1,3|2024,Q2,5|2024,Total,8", QUARTERS),
+    (WEEKLY, "year,Q1,Q2,Total|2024,3,5,8", QUARTERS),
+    *((HERDS, table, BY_QUARTER) for table in YEARS_ABOVE_QUARTERS),
+    (HERDS, "herd,2024,,2025|,Nov,Dec,Jan|north,1,2,3", "herd,2024-11,2024-12,2025-01|north,1,2,3"),
+    (HERDS, "year,2024,,2025|month,11,12,1|north,1,2,3", "herd,2024-11,2024-12,2025-01|north,1,2,3"),
+    (
+        HERDS,
+        "month,2024,,2025,|,north,south,north,south|Jan,1,2,3,4",
+        "date,north,south|2024-01,1,2|2025-01,3,4",
+    ),
+    (AGE_TESTED, "age,1995,,1996,|,pos,tested,pos,tested|2,1,40,2,50|3,3,60,4,70", YEAR_AND_AGE),
+    (
+        AGE_TESTED,
+        "Survey||,1995,1995,1996,1996|age,pos,tested,pos,tested|2,1,40,2,50|3,3,60,4,70",
+        YEAR_AND_AGE,
+    ),
+    (BY_AGE, "age,1995,1996|2,<5,<5|3,8,9", "year,age,cases|1995,2,<5|1996,2,<5|1995,3,8|1996,3,9"),
+    (BY_AGE, "age,1995,1996|2,1-4,5-9|3,8,9", "year,age,cases|1995,2,1-4|1996,2,5-9|1995,3,8|1996,3,9"),
+    (BY_AGE, "age,1995,1996|2,nil,nil|3,8,9", "year,age,cases|1995,2,0|1996,2,0|1995,3,8|1996,3,9"),
+    (YEARLY, "Period,1995,1996|year,cases,vet|1995,3,a|1996,5,b", BY_YEAR),
 ]
 
 
-@pytest.mark.filterwarnings("ignore::epizoo.EpizooWarning")
 @pytest.mark.parametrize(("text", "table", "twin"), TWINS, ids=[each[1] for each in TWINS])
 def test_a_table_is_read_as_its_plain_twin(read, text, table, twin):
     np.testing.assert_allclose(rows_of(read(text, table)), rows_of(read(text, twin)), rtol=1e-12)
@@ -127,6 +155,11 @@ ADVISED = [
         "date_from,date_to,cases|2001-07-01,2002-07-01,3|2002-07-01,2003-07-01,5",
     ),
     (BY_AGE, "age_years,cases|1,3|2,5", "age,cases|1,3|2,5"),
+    (WEEKLY, "date,% cases,Number of cases|2024-01-08,30,3|2024-01-15,10,1", DAYS),
+    (WEEKLY, "date,cases/km2,cases reported|2024-01-08,0.3,3|2024-01-15,0.1,1", DAYS),
+    (TESTED, "date,% positive,No. positive,tested|2024-01-08,30,12,40", "date,pos|2024-01-08,12/40"),
+    (TESTED, "date,pos,% tested,No. tested|2024-01-08,12,80,40", "date,pos|2024-01-08,12/40"),
+    (AGE_TESTED, "age,1995,,1996,|,positive,tested,positive,tested|2,1,40,2,50|3,3,60,4,70", YEAR_AND_AGE),
 ]
 
 
@@ -152,6 +185,8 @@ def test_a_column_that_tells_rows_apart_is_named_with_its_option(read):
         ("id,date,result|1,2020-03-02,positive|2,2020-03-02,negative", "negative in row 3"),
         ("age,2019,2020,2021*|1,2,3,4", "'2021*' is not used"),
         ("year,Nov,Dec,Jan|2019,2,3,4", "run over New Year"),
+        ("age,2019,2020|1,2,3|2,4,5|Total,6,8", "totals are left out: row 4"),
+        ("age,2019,,2020,,2021*,|,cases,n,cases,n,cases,n|1,2,3,4,5,6,7", "'2021* cases' is not used"),
     ],
 )
 def test_what_may_not_be_meant_draws_a_warning(read, table, warning):
@@ -175,6 +210,9 @@ def test_a_dash_between_digits_is_part_of_a_level(read):
         (WEEKLY, "w,cases|202405,3", {"columns": {"time": "w"}}, "row 2.*far past the model's stop"),
         (TESTED, "date,pos,tested|2024-01-08,12.5,40", {}, "row 2.*12.5 is not a count"),
         (WEEKLY, DAYS, {"columns": {"tme": "date"}}, "the closest is 'time'"),
+        (HERDS, ",,2024,,,2025,|herd,Jan,Feb,Mar,Jan,Feb,Mar|north,1,2,3,4,5,6", {}, "which period 'Jan'"),
+        (HERDS, "herd,2024,,|,Nov,Dec,Jan|north,1,2,3", {}, "under 2024 run over New Year"),
+        (HERDS, "herd,2024,,2025,|,1,2,1,2|north,1,2,3,4", {}, "may be months, quarters or weeks"),
     ],
 )
 def test_what_cannot_be_meant_is_refused(read, text, table, options, cause):
@@ -219,6 +257,52 @@ def test_two_rows_of_header_and_a_formula_that_was_never_calculated(read, tmp_pa
         read(TESTED, saved("=B3+28"))
 
 
+def test_merged_years_above_repeated_names(read, tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "book.xlsx") as book:
+        sheet = book.add_worksheet()
+        for cells, value in (("A1:A2", "age"), ("B1:C1", 1995), ("D1:E1", 1996)):
+            sheet.merge_range(cells, value)
+        sheet.write_row("B2", ["pos", "tested"] * 2)
+        sheet.write_row("A3", [2, 1, 40, 2, 50])
+        sheet.write_row("A4", [3, 3, 60, 4, 70])
+    data = read(AGE_TESTED, path)
+    assert rows_of(data) == rows_of(read(AGE_TESTED, YEAR_AND_AGE))
+    assert (data.account.unused, data.account.columns["year"]) == ([], "the year")
+    assert "upper row of the header" in data.account.notes[0]
+
+
+def test_a_level_called_total_is_data(read):
+    data = read(model(axes="loss: {levels: [partial, total]}"), "time,loss,cases|1,partial,3|1,Total,4")
+    assert data.values.tolist() == [[3, 4]]
+
+
+def test_years_given_as_times_draw_advice_that_works(read):
+    table = "annee,cases|1995,3|1996,5"
+    (warning,) = read(YEARLY, table, columns={"time": "annee"}).account.warnings
+    assert rows_of(read(YEARLY, table, **advice_in(warning))) == rows_of(read(YEARLY, BY_YEAR))
+
+
+def test_weeks_given_as_times_draw_advice_that_works(read):
+    table = "w,cases|202401,3|202402,5"
+    with pytest.raises(InputError) as caught:
+        read(WEEKLY, table, columns={"time": "w"})
+    assert rows_of(read(WEEKLY, table, **advice_in(caught.value))) == rows_of(read(WEEKLY, WEEKS))
+
+
+def test_two_years_are_refused_with_both_readings(read):
+    table = "time,cases|2001/02,3|2002/03,5"
+    with pytest.raises(InputError, match=r"February 2001, or else a season.*dates='ym'"):
+        read(YEARLY, table)
+    assert rows_of(read(YEARLY, table, dates="ym")) == rows_of(
+        read(YEARLY, "year,month,cases|2001,2,3|2002,3,5")
+    )
+
+
+def test_a_column_that_serves_for_an_axis_is_said_to(read):
+    account = read(HERDS, "date,farm,cases|2024-01-08,north,3|2024-01-08,south,4").account
+    assert account.columns["farm"] == "the level of herd"
+
+
 def test_check_accounts_for_every_column():
     table = pd.DataFrame({"year": 2024, "week": [1, 2], "cases": ["<5", "7"], "vet": ["a", "b"]})
     result = epizoo.check(model_of(WEEKLY), table)
@@ -259,3 +343,43 @@ def test_the_years_of_a_parameter_table_are_dates(tmp_path, table):
     )
     np.testing.assert_equal(from_file.knots, written.knots)
     np.testing.assert_allclose(from_file.values, written.values)
+
+
+def parameter_from(folder, table, settings, axes="herd: {levels: [north, south]}"):
+    (path := folder / "beta.csv").write_text(table.replace("|", "\n"))
+    text = model(axes=axes).split("    fit:")[0].replace("beta: 0.3", f"beta: {{{settings}, file: '{path}'}}")
+    return source_of(text).definition.parameters["beta"]
+
+
+@pytest.mark.parametrize(
+    ("table", "dates"),
+    [
+        ("herd,2024,,2025|,Q3,Q4,Q1|north,1,2,3|south,4,5,6", "2024-07-01,2024-10-01,2025-01-01"),
+        (
+            "herd,2024,,2025,,2026,|,beta,se,beta,se,beta,se|north,1,9,2,9,3,9|south,4,9,5,9,6,9",
+            "2024-01-01,2025-01-01,2026-01-01",
+        ),
+    ],
+)
+def test_years_above_the_header_of_a_parameter_table(tmp_path, table, dates):
+    found, plain = (
+        parameter_from(tmp_path, each, "by: [herd, t]")
+        for each in (table, f"herd,{dates}|north,1,2,3|south,4,5,6")
+    )
+    np.testing.assert_equal(found.knots, plain.knots)
+    assert found.values.tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+def test_a_parameter_table_takes_levels_as_a_fit_does(tmp_path):
+    assert parameter_from(tmp_path, "herd,beta|South,2|North,1", "by: herd").values.tolist() == [1, 2]
+    table, axes = "prp,beta|vrq/vrq,3|arr/arr,1|vrq-arr,2", "prp: {alleles: [ARR, VRQ]}"
+    assert parameter_from(tmp_path, table, "by: prp", axes).values.tolist() == [1, 2, 3]
+
+
+def test_the_advice_for_the_dates_of_a_parameter_table_works(tmp_path):
+    table = "date,beta|01/01/2024,1|05/02/2024,2"
+    with pytest.raises(InputError) as caught:
+        parameter_from(tmp_path, table, "by: t")
+    key = re.search(r"'(dates: .*?)' beside 'file'", str(caught.value))[1]
+    found = parameter_from(tmp_path, table, f"by: t, {key}")
+    np.testing.assert_equal(found.knots, parameter_from(tmp_path, "t,beta|0,1|5,2", "by: t").knots)

@@ -184,6 +184,11 @@ def kind_of(periods: Iterable[Period | None]) -> str:
     return " or ".join(f"a {names[days]}" for days in sorted(longest))
 
 
+def is_year(cell: Cell) -> bool:
+    """Whether a name or a label is a year. Other numbers of four digits are more likely something else."""
+    return bool(re.fullmatch(r"(19|20)\d\d", as_text(cell)))
+
+
 def is_date(cell: Cell) -> bool:
     return any(parse_period(cell, order) for order in _ORDERS)
 

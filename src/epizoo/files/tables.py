@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
@@ -20,7 +19,8 @@ from epizoo.files.account import Account, listed_rows
 from epizoo.files.cells import Cell, CellError, as_text, is_missing, name_key, quoted
 from epizoo.files.dates import Period
 from epizoo.files.delimited import check_size, read_delimited
-from epizoo.files.layout import find_table
+from epizoo.files.headers import Header
+from epizoo.files.layout import Layout, find_table
 from epizoo.files.measurements import Measurements, parse_measurements
 from epizoo.files.sheets import Row, Sheet, frame_rows, read_workbook
 from epizoo.files.text import decode, read_bytes
@@ -67,22 +67,26 @@ class TableOptions:
 
 
 def read_table(
-    source: str | Path | DataFrame, options: TableOptions = TableOptions(), wanted: Sequence[str] = ()
+    source: str | Path | DataFrame,
+    options: TableOptions = TableOptions(),
+    wanted: Sequence[str] = (),
+    levels: Collection[str] = (),
 ) -> Table:
     """Read a table that has a header and at least one row. A file's format is told by its content.
 
-    Of a workbook, the sheet is taken that has the most of the columns `wanted`.
+    Of a workbook, the sheet is taken that has the most of the columns `wanted`. `levels` are those of the
+    model, of which one may be called `total`.
     """
     if isinstance(source, str | os.PathLike):
         sheet = read_sheet(Path(source), options, [options.columns.get(name, name) for name in wanted])
-        return Table(sheet, *find_table(sheet), options)
+        return Table(sheet, find_table(sheet, levels), options)
 
     from pandas import DataFrame
 
     if not isinstance(source, DataFrame):
         raise InputError(f"a table must be the path of a file or a DataFrame, not {type(source).__name__}")
     header, body = frame_rows(source)
-    return Table(Sheet("the DataFrame", body), header, body, options)
+    return Table(Sheet("the DataFrame", body), Layout(Header(header), body), options)
 
 
 def read_sheet(path: Path, options: TableOptions, wanted: Sequence[str] = ()) -> Sheet:
@@ -103,7 +107,8 @@ class Table:
     by `take`, and that goes into the `account`.
     """
 
-    def __init__(self, sheet: Sheet, header: Row, body: list[Row], options: TableOptions) -> None:
+    def __init__(self, sheet: Sheet, layout: Layout, options: TableOptions) -> None:
+        (header, self._groups), body = layout.header, layout.body
         named = [(position, as_text(cell)) for position, cell in enumerate(header.cells) if cell != ""]
         self.name, self.options = sheet.name, options
         self.columns = tuple(name for _, name in named)
@@ -128,9 +133,15 @@ class Table:
         )
         if not body:
             raise self.error(None, None, "the table has a header but no rows of data")
+        for warning in layout.warnings:
+            self.account.warn(warning)
+        if {name_key(name) for _, name in self._groups.values()} & set(
+            map(name_key, options.columns.values())
+        ):
+            self.stack()
         for ours, theirs in options.columns.items():
             if theirs == EACH_ROW and not self._match(theirs):
-                self.add(ours, [1.0] * len(body))
+                self.add(ours, [1.0] * len(self))
             else:
                 self._renamed[name_key(ours)] = self._match(theirs) or self._refuse_missing([theirs], ours)
 
@@ -145,9 +156,10 @@ class Table:
         self._asked[name_key(name)] = name
         return self._renamed.get(name_key(name)) or self._match(name) or self._synonym(name)
 
-    def require(self, *names: str) -> None:
+    def require(self, *names: str, suits: Callable[[str], bool] | None = None) -> None:
+        """The refusal suggests only a column that `suits`."""
         if missing := [name for name in names if not self.has(name)]:
-            self._refuse_missing(missing, missing[0])
+            self._refuse_missing(missing, missing[0], suits)
 
     def take(self, name: str, role: str) -> None:
         column = str(self.find(name))
@@ -206,15 +218,6 @@ class Table:
         cells = [cell for cell in dict.fromkeys(self.cells(name)) if not is_missing(cell)]
         return 2 * sum(map(_is_written_as_date, cells)) > len(cells)
 
-    def dates(self, name: str) -> list[date | None]:
-        """Days, and None when missing."""
-        periods = self.written_periods(name)
-        for index, period in enumerate(periods):
-            if period and (period[1] - period[0]).days > 1:
-                cell = quoted(self.cells(name)[index])
-                raise self.error(index, name, f"{cell} names no day; a date such as 1995-03-22 is needed")
-        return [period[0] if period else None for period in periods]
-
     def written_periods(self, name: str, blank: Collection[Cell] = ()) -> list[Period | None]:
         """The first day and the day after the last of each cell of one column. Cells in `blank` have none."""
         cells = ["" if cell in blank else cell for cell in self.cells(name)]
@@ -230,15 +233,39 @@ class Table:
 
     def long(self, columns: Sequence[str], key: str, value: str) -> None:
         """Turn `columns` into rows: their names go to a new column `key`, and their cells to `value`."""
-        others = {
-            name: self._merged.get(name, cells) for name, cells in self._cells.items() if name not in columns
-        }
-        self._cells = {name: cells * len(columns) for name, cells in others.items()} | {
-            key: [name for name in columns for _ in self.rows],
-            value: [cell for name in columns for cell in self._cells[name]],
-        }
+        self._lengthen({name: (name, value) for name in columns}, key)
         self.account.columns |= {name: f"{value}, for the {key} {name}" for name in columns}
-        self.columns, self.rows, self._merged = tuple(self._cells), self.rows * len(columns), {}
+
+    def stack(self) -> None:
+        """If names repeat under periods, give each period rows of its own, and each name one column."""
+        groups, self._groups = self._groups, {}
+        if not groups:
+            return
+        periods = list(dict.fromkeys(period for period, _ in groups.values()))
+        key = "year" if all(dates.is_year(p) or dates.first_of_two_years(p) for p in periods) else "date"
+        for name in {key, *(name for _, name in groups.values())} & set(self.columns):
+            raise self.error(None, name, "the two rows of the header give this too; rename the column")
+        self._lengthen(groups, key)
+        self.account.columns = {name: self.account.columns.get(name) for name in self.columns}
+        self.account.notes.append(
+            f"'{key}' is the upper row of the header, and a row is read for each of {', '.join(periods)}"
+        )
+
+    def _lengthen(self, moved: Mapping[str, tuple[str, str]], key: str) -> None:
+        """`moved` gives for each column its value of `key`, and the new column to which its cells go."""
+        source = {place: self._cells[name] for name, place in moved.items()}
+        blocks, names = (dict.fromkeys(each) for each in zip(*source, strict=True))
+        blank: list[Cell] = [""] * len(self)
+        self._cells = {
+            **{
+                n: self._merged.get(n, cells) * len(blocks)
+                for n, cells in self._cells.items()
+                if n not in moved
+            },
+            key: [block for block in blocks for _ in self.rows],
+            **{n: [cell for block in blocks for cell in source.get((block, n), blank)] for n in names},
+        }
+        self.columns, self.rows, self._merged = tuple(self._cells), self.rows * len(blocks), {}
 
     def error(self, index: int | None, column: str | None, message: str) -> InputError:
         """An error to raise, placed at the row of data `index` (from 0) and at a column."""
@@ -293,26 +320,33 @@ class Table:
             raise self.error(None, None, f"the columns {both} could each be '{name}'; {advice}")
         return matches[0] if matches else None
 
-    def _refuse_missing(self, names: Sequence[str], ours: str) -> NoReturn:
+    def _refuse_missing(
+        self, names: Sequence[str], ours: str, suits: Callable[[str], bool] | None = None
+    ) -> NoReturn:
         listed = ", ".join(map(quoted, self.columns[:_COLUMNS_LISTED]))
         more = ", ..." if len(self.columns) > _COLUMNS_LISTED else ""
-        by_key = {name_key(column): column for column in self.columns}
-        close = difflib.get_close_matches(name_key(names[0]), by_key, n=1, cutoff=0.5)
-        closest = f" The closest is {quoted(by_key[close[0]])}." if close and not names[1:] else ""
-        advice = f"If it has another name, give {spelt('columns', dict.fromkeys([ours, *names[1:]], 'NAME'))}"
+        close = None if names[1:] else _closest(names[0], list(filter(suits, self.columns)))
+        closest = f" The closest is {quoted(close)}." if close else ""
+        option = dict.fromkeys([ours, *names[1:]], close if close and suits else "NAME")
+        advice = f"If it has another name, give {spelt('columns', option)}"
         missing = " or ".join(f"'{name}'" for name in names)
         raise self.error(
             None, None, f"no column {missing}; the columns are {listed}{more}.{closest} {advice}"
         )
 
 
+def _closest(name: str, columns: Sequence[str]) -> str | None:
+    """The shortest that holds `name`, or else one that is spelt much like it."""
+    key, by_key = name_key(name), {name_key(column): column for column in columns}
+    holding = sorted((each for each in by_key if key in each and len(key) > 2), key=len)
+    close = holding or difflib.get_close_matches(key, by_key, n=1, cutoff=0.5)
+    return by_key[close[0]] if close else None
+
+
 def _left_out(sheet: Sheet, header: Row, body: list[Row]) -> list[str]:
     kept = {row.number for row in body}
     below = [row.number for row in sheet.rows if row.number > header.number and row.number not in kept]
-    named = {position for position, cell in enumerate(header.cells) if cell != ""}
-    nameless = sorted(
-        {i + 1 for row in body for i, cell in enumerate(row.cells) if cell != "" and i not in named}
-    )
+    nameless = sorted(position + 1 for position in set().union(*(row.used for row in body)) - header.used)
     return [f"left out as notes, units, totals or a repeated header: {listed_rows(below)}"] * bool(below) + [
         f"column {position} has no name, and is not used" for position in nameless
     ]

@@ -15,7 +15,7 @@ from epizoo.inference.data import shapes
 from epizoo.inference.data.placement import Data, Placement
 from epizoo.inference.data.places import advice_for_axis, read_bands, read_levels
 from epizoo.inference.data.times import advice_for_time, has_times, open_cohorts, read_times
-from epizoo.model.definition import ClockAxis, Definition
+from epizoo.model.definition import ClockAxis, Definition, GroupAxis
 from epizoo.model.fit_plan import FitPlan, Observed
 from epizoo.spelling import spelt
 
@@ -29,9 +29,10 @@ LARGEST_LIMIT = 10_000
 def read_data(
     source: str | Path | DataFrame, options: TableOptions, model: Definition, plan: FitPlan
 ) -> Data:
-    table = read_table(source, options, [each.column for each in plan.observed])
+    levels = [level for axis in model.axes.values() if isinstance(axis, GroupAxis) for level in axis.levels]
+    table = read_table(source, options, [each.column for each in plan.observed], levels)
     shapes.supply_observed(table, model, plan)
-    table.require(*(each.column for each in plan.observed))
+    shapes.require_observed(table, plan)
     values, low, high, trials = np.array([_measurements(table, each) for each in plan.observed]).swapaxes(
         0, 1
     )
@@ -59,6 +60,12 @@ def _measurements(table: Table, observed: Observed) -> Measurements:
         table.refuse(column, np.isfinite(trials), "so many out of so many needs binomial noise")
         trials = np.ones(len(table))
     elif table.has(observed.trials) or np.isnan(trials).all():
+        table.require(
+            observed.trials,
+            suits=lambda other: (
+                other != table.find(column) and shapes.can_be_observed(table, other, counts=True)
+            ),
+        )
         given, trials = trials, table.numbers(observed.trials)
         table.refuse(column, np.abs(given - trials) > 0, f"this disagrees with its '{observed.trials}'")
         trials = np.fmax(given, trials)

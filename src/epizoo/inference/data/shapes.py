@@ -9,12 +9,12 @@ import numpy as np
 
 from epizoo.errors import InputError
 from epizoo.files.classes import is_class
-from epizoo.files.dates import first_of_two_years, is_date, month_number
-from epizoo.files.layout import is_total
+from epizoo.files.dates import first_of_two_years, is_date, is_year, month_number
 from epizoo.files.levels import match_levels
 from epizoo.files.record_words import is_negative
 from epizoo.files.tables import EACH_ROW, Table
-from epizoo.files.vocabulary import word_key
+from epizoo.files.totals import is_total
+from epizoo.files.vocabulary import folded, word_key
 from epizoo.inference.data.placement import Data, Placement
 from epizoo.inference.data.places import advice_for_axis
 from epizoo.inference.data.times import advice_for_time, has_times
@@ -25,6 +25,9 @@ from epizoo.spelling import spelt
 
 # In place of one of our names in `columns`: rows that differ in that column are added up, or are repeats.
 SUM, REPEAT = "sum", "repeat"
+_SHARE = re.compile(
+    r"%|per ?cent|pourcent|prozent|porcent|procent|\b(pct|share|proportion|prevalence|rate)\b"
+)
 
 
 def counts_cases(observed: Observed) -> bool:
@@ -35,7 +38,11 @@ def counts_cases(observed: Observed) -> bool:
 def supply_observed(table: Table, model: Definition, plan: FitPlan) -> None:
     """If the one observed column is missing, make it: from a wide table's columns, or as 1 for each case."""
     (observed, *others) = plan.observed
+    if all(table.has(each.column) for each in plan.observed):
+        return
+    table.stack()
     if others or table.has(observed.column) or _lengthened(table, model, observed.column):
+        _warn_of_stray_years(table)
         return
     if not counts_cases(observed):
         return
@@ -49,12 +56,41 @@ def supply_observed(table: Table, model: Definition, plan: FitPlan) -> None:
         table.add(observed.column, [1.0] * len(table))
         return
     try:
-        table.require(observed.column)
+        require_observed(table, plan)
     except InputError as error:
         if not (has_times(table) or any(advice_for_time(table, column) for column in table.columns)):
             raise
         option = spelt("columns", {observed.column: EACH_ROW})
         raise InputError(f"{error}. If each row is one case, give {option}") from None
+
+
+def require_observed(table: Table, plan: FitPlan) -> None:
+    """The column that a refusal suggests can serve: it has no other use, and for a count it is no share."""
+    taken = {table.find(name) for each in plan.observed for name in (each.column, each.trials) if name}
+    counts = any(
+        each.noise not in ("normal", "lognormal") for each in plan.observed if not table.has(each.column)
+    )
+    table.require(
+        *(each.column for each in plan.observed),
+        suits=lambda column: column not in taken and can_be_observed(table, column, counts=counts),
+    )
+
+
+def can_be_observed(table: Table, column: str, *, counts: bool) -> bool:
+    try:
+        values, low, *_ = table.measurements(column, counts=counts)
+    except InputError:
+        return False
+    is_share = _SHARE.search(folded(column).replace("_", " ")) or (values[np.isnan(low)] % 1 > 0).any()
+    return (
+        bool(np.isfinite(values).any()) and not (counts and is_share) and not advice_for_time(table, column)
+    )
+
+
+def _warn_of_stray_years(table: Table) -> None:
+    for name in table.account.unused:
+        if re.match(r"(19|20)\d\d\D", name) and not is_total(name.split()[-1]):
+            table.account.warn(f"the column '{name}' is not used: to use it, name it as the others are")
 
 
 def _lengthened(table: Table, model: Definition, value: str) -> bool:
@@ -64,9 +100,13 @@ def _lengthened(table: Table, model: Definition, value: str) -> bool:
         for axis in model.axes.values()
         if isinstance(axis, GroupAxis)
     }
-    keys["year"] = [name for name in names if re.fullmatch(r"(19|20)\d\d", name)]
+    keys["year"] = list(filter(is_year, names))
     keys["date"] = [name for name in names if is_date(name) or first_of_two_years(name)]
     keys["month"] = [name for name in names if name.isalpha() and month_number(name)] * table.has("year")
+    for part, letter in (("quarter", "[qt]"), ("week", "w")):
+        keys[part] = [name for name in names if re.fullmatch(rf"{letter}\d\d?", folded(name))] * table.has(
+            "year"
+        )
     keys |= {
         clock.name: [name for name in names if is_class(name) and not is_date(name)] for clock in model.clocks
     }
@@ -74,10 +114,8 @@ def _lengthened(table: Table, model: Definition, value: str) -> bool:
     if key is None or len(keys[key]) < 2:
         return False
     months = [month_number(name) or 0 for name in keys[key]]
-    if key == "month" and months != sorted(months):
+    if key == "month" and months != sorted(months) and not table.holds_dates("year"):
         table.account.warn("the months run over New Year, and yet are all taken in their row's own year")
-    for name in (name for name in names if name not in keys[key] and re.match(r"(19|20)\d\d\D", name)):
-        table.account.warn(f"the column '{name}' is not used: to use it, name it as the others are")
     table.long([name for name in names if name in keys[key]], key, value)
     return True
 

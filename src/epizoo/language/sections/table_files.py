@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -14,15 +13,17 @@ from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.account import Account
 from epizoo.files.classes import read_classes
-from epizoo.files.dates import SERIALS, kind_of
+from epizoo.files.dates import SERIALS, is_year, kind_of, parse_period
+from epizoo.files.headers import Header
 from epizoo.files.layout import find_table
 from epizoo.files.levels import match_levels
+from epizoo.files.numbers import is_number
 from epizoo.files.periods import has_parts, holds_years, period_column, read_periods
 from epizoo.files.tables import Table, TableOptions, read_sheet, read_table
 from epizoo.language.binding.names import Scope, written
 from epizoo.language.text.diagnostics import listed, mistake
 from epizoo.language.text.nodes import Node, Scalar
-from epizoo.model.definition import DAYS_IN, Timing, levels_of
+from epizoo.model.definition import DAYS_IN, GroupAxis, Timing, levels_of
 from epizoo.model.expressions import TIME, declared
 from epizoo.spelling import spelling
 
@@ -45,11 +46,16 @@ def read_rows(
     try:
         with spelling(_as_key):
             options = TableOptions.read(columns=None, **settings)
-            table = read_table(file.path, options, [*map(written, by), name])
+            levels = [
+                each for axis in scope.axes.values() if isinstance(axis, GroupAxis) for each in axis.levels
+            ]
+            table = read_table(file.path, options, [*map(written, by), name], levels)
+            if not any(map(table.has, ("value", name))):
+                table.stack()
             columns = [_find_column(table, axis) for axis in by]
             is_long = len(table.columns) == 3 and any(map(table.has, ("value", name)))
             if len(by) == 2 and None in columns and not is_long:
-                table = table if any(columns) else _with_named_corner(file.path, options)
+                table = table if any(columns) else _with_named_corner(file.path, options, levels)
                 return _matrix_rows(table, file, by, columns, scope), table.account
             return _long_rows(table, file, name, by, columns, scope), table.account
     except InputError as error:
@@ -64,13 +70,14 @@ def _as_key(name: str, value: object) -> str:
     return f"'{name}'" if value is None else f"'{name}: \"{value}\"' beside 'file'"
 
 
-def _with_named_corner(path: Path, options: TableOptions) -> Table:
+def _with_named_corner(path: Path, options: TableOptions, levels: list[str]) -> Table:
     """The corner of a matrix is often blank, and `read_table` drops a nameless column."""
     sheet = read_sheet(path, options)
-    header, body = find_table(sheet)
-    first = min(next(i for i, cell in enumerate(row.cells) if cell != "") for row in (header, *body))
+    layout = find_table(sheet, levels)
+    header = layout.header.row
+    first = min(min(row.used) for row in (header, *layout.body))
     cells = ["(row)" if i == first else cell for i, cell in enumerate(header.cells)]
-    return Table(sheet, header._replace(cells=cells), body, options)
+    return Table(sheet, layout._replace(header=Header(header._replace(cells=cells))), options)
 
 
 def _find_column(table: Table, axis: str) -> str | None:
@@ -170,12 +177,11 @@ def _matrix_rows(
     columns = table.account.unused
     levels = {} if across == TIME or scope.is_clock(across) else _levels(columns, across, scope)
     heads = {column: levels.get(column, column) for column in columns}
-    if (
-        across == TIME
-        and scope.time.origin
-        and all(re.fullmatch(r"(19|20)\d\d", column) for column in columns)
-    ):
-        heads = {column: f"{column}-01-01" for column in columns}
+    if across == TIME and scope.time.origin and all(is_year(each) or not is_number(each) for each in columns):
+        for column in columns:
+            # The order of day and month plays no part in a period longer than a day.
+            if (period := parse_period(column, "dmy")) and kind_of([period]) != "a day":
+                heads[column] = period[0].isoformat()
     for column in columns:
         table.take(column, f"the values for the {written(across)} {heads[column]}")
     return [
