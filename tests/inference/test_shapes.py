@@ -376,6 +376,11 @@ def test_a_parameter_table_takes_levels_as_a_fit_does(tmp_path):
     assert parameter_from(tmp_path, table, "by: prp", axes).values.tolist() == [1, 2, 3]
 
 
+def test_a_row_of_a_parameter_table_without_a_value_is_accounted_for(tmp_path):
+    found = parameter_from(tmp_path, "t,beta|0,1|1,n/a|2,3", "by: t")
+    assert found.account.notes == ["left out for want of a value in 'beta': row 3"]
+
+
 def test_the_advice_for_the_dates_of_a_parameter_table_works(tmp_path):
     table = "date,beta|01/01/2024,1|05/02/2024,2"
     with pytest.raises(InputError) as caught:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epizoo.aliases import Floats
+from epizoo.files.cells import quoted
 from epizoo.files.genotypes import PRP_ALLELES, from_codons, is_by_codon, split_genotype
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import folded, word_key, words
@@ -148,7 +149,7 @@ def _genotype(table: Table, index: int, text: str, alleles: Collection[str], see
         return "/".join(pair)
     if re.fullmatch(r"[^\W\d_]{2,}( \w+)+|[^\W\d_]{5,}", text) and not is_by_codon(text):
         return UNKNOWN
-    cause = f"'{text}' is not two alleles, such as ARQ/VRQ; leave it blank if the genotype is unknown"
+    cause = f"{quoted(text)} is not two alleles, such as ARQ/VRQ; leave it blank if the genotype is unknown"
     raise table.error(index, "genotype", cause)
 
 
@@ -162,7 +163,7 @@ def read_tests(table: Table) -> Floats:
     for text in (text for text in dict.fromkeys(texts) if text and text not in read):
         key = word_key(text)
         if text.casefold() not in read and key not in _POSITIVE | _NEGATIVE | _NOTHING_KNOWN | {""}:
-            cause = f"'{text}' is neither positive nor negative; leave it blank if there was no test"
+            cause = f"{quoted(text)} is neither positive nor negative; leave it blank if there was no test"
             raise table.error(texts.index(text), "test", cause)
         read[text] = read.get(
             text.casefold(), 1.0 if key in _POSITIVE else 0.0 if key in _NEGATIVE else np.nan

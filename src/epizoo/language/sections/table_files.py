@@ -59,7 +59,9 @@ def read_rows(
                 return _matrix_rows(table, file, by, columns, scope), table.account
             return _long_rows(table, file, name, by, columns, scope), table.account
     except InputError as error:
-        help = f"the file needs the columns {listed([*map(written, by), 'value'])}"
+        help = (
+            f"the file needs the columns {listed([*map(written, by), 'value'])}, and a number for each value"
+        )
         raise mistake("E407", file.span, str(error), help) from None
 
 
@@ -139,6 +141,16 @@ def _numbers(table: Table, column: str) -> list[str | None]:
     return _as_texts(table.numbers(column))
 
 
+def _values(table: Table, column: str) -> list[tuple[int, str]]:
+    """Each value with the index of its row. The account names the rows that have none."""
+    values = table.numbers(column)
+    if np.isnan(values).any():
+        table.account.notes.append(
+            f"left out for want of a value in '{column}': {table.listed(np.isnan(values))}"
+        )
+    return [(index, text) for index, text in enumerate(_as_texts(values)) if text]
+
+
 def _row(table: Table, index: int, file: Scalar, keys: list[str | None], value: str) -> Row:
     if None in keys:
         raise table.error(index, None, "this row has a value, but does not say what for")
@@ -162,8 +174,7 @@ def _long_rows(
         table.account.warn(f"'{values}' is read as it stands: 12 is 12. For 0.12, write 12% in the cell")
     return [
         _row(table, index, file, [each[index] for each in keys], value)
-        for index, value in enumerate(_numbers(table, values))
-        if value is not None
+        for index, value in _values(table, values)
     ]
 
 
@@ -189,6 +200,5 @@ def _matrix_rows(
             table, index, file, [heads[column], keys[index]] if down else [keys[index], heads[column]], value
         )
         for column in columns
-        for index, value in enumerate(_numbers(table, column))
-        if value is not None
+        for index, value in _values(table, column)
     ]
