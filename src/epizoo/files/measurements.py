@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.files.cells import Cell, as_text
+from epizoo.files.cells import Cell
 from epizoo.files.numbers import parse_number, parse_numbers
 from epizoo.files.vocabulary import folded
 
@@ -38,8 +38,8 @@ def parse_measurements(cells: Sequence[Cell], mark: str, *, counts: bool) -> Mea
     return Measurements(np.fmax(values, parts[0]), parts[1], parts[2], parts[3])
 
 
-def _parse(cell: Cell, mark: str, counts: bool) -> tuple[float, float, float, float] | None:
-    text, nan = folded(as_text(cell)), math.nan
+def _parse(cell: str, mark: str, counts: bool) -> tuple[float, float, float, float] | None:
+    text, nan = folded(cell), math.nan
     if counts and text == "nil":
         return 0.0, nan, nan, nan
     if match := _OUT_OF.fullmatch(text):

@@ -26,7 +26,8 @@ def period_column(table: Table) -> str | None:
     whole = (
         name
         for name in _PARTS
-        if table.has(name) and (table.holds_dates(name) or _is_year_and_part(table, name))
+        if table.has(name)
+        and (table.holds_dates(name) or (name in ("week", "month") and holds_years_and_parts(table, name)))
     )
     return next(whole, "year" if table.has("year") else None)
 
@@ -35,7 +36,7 @@ def read_periods(table: Table, name: str) -> list[Period | None]:
     """The first day and the day after the last of each row. The columns are entered in the account."""
     if name == "year" and not table.holds_dates(name):
         return _composed(table)
-    if name == "week" and _is_year_and_part(table, name):
+    if name == "week" and holds_years_and_parts(table, name):
         periods = _each(table, dates.iso_week, *np.divmod(_whole(table, name), 100))
     else:
         periods = table.written_periods(name)
@@ -92,14 +93,10 @@ def holds_years(table: Table, name: str) -> bool:
     return bool(len(values) and ((values % 1 == 0) & (values >= _YEARS[0]) & (values <= _YEARS[1])).all())
 
 
-def _is_year_and_part(table: Table, name: str) -> bool:
+def holds_years_and_parts(table: Table, name: str) -> bool:
     """As in 202405, for the fifth week or month."""
     texts = set(filter(None, table.texts(name)))
-    return (
-        name in ("week", "month")
-        and bool(texts)
-        and all(re.fullmatch(r"(19|20)\d{4}", text) for text in texts)
-    )
+    return bool(texts) and all(re.fullmatch(r"(19|20)\d{4}", text) for text in texts)
 
 
 def _composed(table: Table) -> list[Period | None]:

@@ -19,9 +19,9 @@ from epizoo.spelling import spelt
 
 UNKNOWN = "unknown"
 STILL_THERE = words(
-    "alive, live, living, present, censored, survived, still alive, in flock, on farm, in herd, "
-    "active, current, "
-    "vivant, vivante, en vie, présente, lebt, lebend, im bestand, vivo, viva, presente, levend, aanwezig"
+    "alive, live, living, present, censored, survived, still alive, in flock, on farm, in herd, active, "
+    "current, vivant, vivante, en vie, présente, lebt, lebend, im bestand, vivo, viva, presente, levend, "
+    "aanwezig"
 )
 _GONE = words(
     "sold, dead, died, death, culled, cull, slaughtered, killed, lost, vendu, mort, réforme, verkauft, tot, "
@@ -31,30 +31,26 @@ _SCRAPIE = words("scrapie, tremblante, traberkrankheit, tembladera, prurigo lumb
 _FOR_SCRAPIE = words("tse, est, prion")
 # Beside the name of the disease, these leave it a case, and those make it none.
 _CONFIRMING = words(
-    "confirmed, confirmé, confirmée, bestätigt, confirmado, confermato, bevestigd, clinical, "
-    "clinique, klinisch, "
-    "clínico, clinica, classical, classique, positive, pos, positif, positiv, positivo, case, cas, "
-    "died, dead, "
-    "death, of, from, with, due, to, lab"
+    "confirmed, confirmé, confirmée, bestätigt, confirmado, confermato, bevestigd, clinical, clinique, "
+    "klinisch, clínico, clinica, classical, classique, positive, pos, positif, positiv, positivo, case, "
+    "cas, died, dead, death, of, from, with, due, to, lab"
 )
 _DENYING = words(
     "not, no, non, negative, neg, négatif, negativ, negativo, free, excluded, nicht, kein, geen, niet"
 )
 _NOTHING_KNOWN = words(
-    "unknown, unk, nd, na, none, not done, untested, not tested, untyped, not typed, no result, "
-    "no sample, failed, "
-    "fail, pending, inconclusive, unsuitable, doubtful, retest, invalid, zzzz, zzzz/zzzz, inconnu, "
-    "non testé, "
-    "douteux, unbekannt, desconocido, sconosciuto, onbekend, desconhecido"
+    "unknown, unk, nd, na, none, not done, untested, not tested, untyped, not typed, no result, no sample, "
+    "failed, fail, pending, inconclusive, unsuitable, doubtful, retest, invalid, zzzz, zzzz/zzzz, inconnu, "
+    "non testé, douteux, unbekannt, desconocido, sconosciuto, onbekend, desconhecido"
 )
 _POSITIVE = words(
-    "positive, pos, 1, true, yes, y, p, detected, reactive, positif, positiv, positivo, positief, "
-    "oui, ja, si, sim"
+    "positive, pos, 1, true, yes, y, p, detected, reactive, positif, positiv, positivo, positief, oui, ja, "
+    "si, sim"
 )
 _NEGATIVE = words(
-    "negative, neg, 0, false, no, n, not detected, undetected, non reactive, négatif, negativ, "
-    "negativo, negatief, "
-    "non, nein, nee, não, non détecté, nicht nachgewiesen, no detectado, non rilevato, niet aangetoond"
+    "negative, neg, 0, false, no, n, not detected, undetected, non reactive, négatif, negativ, negativo, "
+    "negatief, non, nein, nee, não, non détecté, nicht nachgewiesen, no detectado, non rilevato, "
+    "niet aangetoond"
 )
 # The risk groups of the national schemes, each of which holds several genotypes.
 _RISK_GROUP = re.compile(r"(type|typ|group|groupe|gruppe|nsp|r|g) ?[1-5]")

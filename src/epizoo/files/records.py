@@ -81,12 +81,8 @@ def read_records(table: Table, case: str, *, skip_impossible: bool = False) -> R
     )
     exit_ = _first_exit(table, exits) if exits else _by_age(table, "exit", birth)
     warn_of_unused_exits(table, np.isnan(exit_))
-    # One that was born in the year of its exit, on a day not known, was born before it.
-    birth = (
-        np.where(_is_vague(table, "birth") & (exit_ < birth) & (exit_ > birth - 1), exit_, birth)
-        if dated
-        else birth
-    )
+    if dated:  # One that was born in the year of its exit, on a day not known, was born before it.
+        birth = np.where(_is_vague(table, "birth") & (exit_ < birth) & (exit_ > birth - 1), exit_, birth)
     reason = np.array([" ".join((text or "").casefold().split()) for text in table.texts("reason")])
     ids = table.texts("id", blank_only=True) if table.has("id") else [None] * len(table)
     if table.has("id"):

@@ -111,7 +111,7 @@ def read_workbook(data: bytes, name: str, wanted: str | None, columns: Sequence[
 def _read_sheets(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    parts = _checked_archive(data, name) if data.startswith(b"PK") else {}
+    description = _checked_archive(data, name) if data.startswith(b"PK") else None
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     titles = book.sheet_names
     if wanted is None:
@@ -124,7 +124,7 @@ def _read_sheets(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
         chosen = [wanted] if wanted in titles else [t for t in titles if name_key(t) == name_key(wanted)]
         if not chosen:
             raise InputError(f"{name}: no sheet '{wanted}'; the sheets are {', '.join(map(repr, titles))}")
-    xlsx = _Xlsx(data, parts["xl/workbook.xml"]) if parts.get("xl/workbook.xml") else None
+    xlsx = _Xlsx(data, description) if description else None
     sheets = []
     for title in chosen:
         label = f"{name} (sheet '{title}')" if len(titles) > 1 else name
@@ -144,7 +144,7 @@ def _plain_rows(sheet: Any) -> Iterable[Row]:
         yield Row(number, list(map(_cell, row)))
 
 
-def _checked_archive(data: bytes, name: str) -> dict[str, bytes]:
+def _checked_archive(data: bytes, name: str) -> bytes | None:
     """The part that describes an xlsx workbook, once the archive is known to be within the limits."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = archive.namelist()
@@ -152,7 +152,7 @@ def _checked_archive(data: bytes, name: str) -> dict[str, bytes]:
             raise InputError(f"{name}: this is not a workbook; save the table as xlsx or CSV")
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"{name}: unpacks to more than the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
-        return {each: archive.read(each) for each in names if each == "xl/workbook.xml"}
+        return archive.read("xl/workbook.xml") if "xl/workbook.xml" in names else None
 
 
 def _shown(rows: list[Row], merges: Iterable[tuple[int, int, int]]) -> dict[tuple[int, int], Cell]:

@@ -31,8 +31,8 @@ _SYNONYMS = {
     "quarter": "qtr, trimestre, quartal, kwartaal",
     "season": "saison, jahreszeit, estación, stagione, seizoen, estação",
     "month": "mois, monat, mes, mese, maand",
-    "week": "wk, week no, week number, iso week, epi week, semaine, woche, kw, kalenderwoche, "
-    "semana, settimana",
+    "week": "wk, week no, week number, iso week, epi week, semaine, woche, kw, kalenderwoche, semana, "
+    "settimana",
     "day": "jour, tag, día, giorno, dag",
     "age": "age class, age group, alter, edad, età, leeftijd, idade, classe d'âge, altersklasse",
     "cohort": "birth cohort, birth year, year of birth, cohorte, jahrgang, coorte",
@@ -43,18 +43,15 @@ _SYNONYMS = {
     "geburtsdatum, geboren, nacimiento, fecha de nacimiento, nascita, data di nascita, geboorte, "
     "geboortedatum, nascimento, data de nascimento",
     "entry": "entry date, date in, date of entry, arrival, purchased, date of purchase, entrée, "
-    "date d'entrée, "
-    "zugang, zugangsdatum, entrada, fecha de alta, fecha de entrada, ingresso, data di ingresso, aanvoer, "
-    "aanvoerdatum, data de entrada",
+    "date d'entrée, zugang, zugangsdatum, entrada, fecha de alta, fecha de entrada, ingresso, "
+    "data di ingresso, aanvoer, aanvoerdatum, data de entrada",
     "exit": "exit date, date of exit, date out, date left, left, dod, died, death, date of death, "
-    "death date, "
-    "disposal date, cull date, sortie, date de sortie, date de mort, abgang, abgangsdatum, "
-    "todesdatum, salida, "
-    "baja, fecha de baja, fecha de salida, uscita, data di uscita, afvoer, afvoerdatum, saída, data de saída",
-    "reason": "fate, cause, status, outcome, exit reason, reason for exit, cause of death, "
-    "cull reason, motif, "
-    "cause de sortie, motif de sortie, grund, abgangsgrund, ursache, motivo, causa, causa de baja, reden, "
-    "afvoerreden, oorzaak",
+    "death date, disposal date, cull date, sortie, date de sortie, date de mort, abgang, abgangsdatum, "
+    "todesdatum, salida, baja, fecha de baja, fecha de salida, uscita, data di uscita, afvoer, afvoerdatum, "
+    "saída, data de saída",
+    "reason": "fate, cause, status, outcome, exit reason, reason for exit, cause of death, cull reason, "
+    "motif, cause de sortie, motif de sortie, grund, abgangsgrund, ursache, motivo, causa, causa de baja, "
+    "reden, afvoerreden, oorzaak",
     "test": "test result, result, pm result, post mortem, résultat, befund, ergebnis, resultado, risultato, "
     "esito, uitslag",
     "entry_age": "age at entry, age in",
@@ -67,10 +64,9 @@ WAYS_OUT = words(
     "verendet am, fecha de muerte, data di morte, sterftedatum, sterfdatum, data de morte, data da morte, "
     "sold, sale, date sold, sold date, sold on, sale date, date of sale, vente, date de vente, vendu le, "
     "verkauf, verkaufsdatum, verkauft am, venta, fecha de venta, vendita, data di vendita, verkoop, "
-    "verkoopdatum, venda, data de venda, data da venda, "
-    "culled, cull date, date culled, date of cull, date de réforme, slaughtered, slaughter date, "
-    "date slaughtered, date of slaughter, date d'abattage, schlachtdatum, fecha de sacrificio, "
-    "data di macellazione, slachtdatum, data de abate"
+    "verkoopdatum, venda, data de venda, data da venda, culled, cull date, date culled, date of cull, "
+    "date de réforme, slaughtered, slaughter date, date slaughtered, date of slaughter, date d'abattage, "
+    "schlachtdatum, fecha de sacrificio, data di macellazione, slachtdatum, data de abate"
 )
 
 # The length of each unit of time in days, by the words that name it.

@@ -51,7 +51,7 @@ def read_data(
 
 
 def _measurements(table: Table, observed: Observed) -> Measurements:
-    column, counts = observed.column, observed.noise not in ("normal", "lognormal")
+    column, counts = observed.column, shapes.is_count(observed)
     values, low, high, trials = table.measurements(column, counts=counts)
     if np.isnan(values).all():
         raise table.error(None, column, "the column has no values")

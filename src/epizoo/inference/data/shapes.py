@@ -30,6 +30,10 @@ _SHARE = re.compile(
 )
 
 
+def is_count(observed: Observed) -> bool:
+    return observed.noise not in ("normal", "lognormal")
+
+
 def counts_cases(observed: Observed) -> bool:
     counts_flows = any(isinstance(node, ex.Increment) for node in ex.walk([observed.expected]))
     return counts_flows and observed.noise in ("poisson", "negative_binomial")
@@ -67,9 +71,7 @@ def supply_observed(table: Table, model: Definition, plan: FitPlan) -> None:
 def require_observed(table: Table, plan: FitPlan) -> None:
     """The column that a refusal suggests can serve: it has no other use, and for a count it is no share."""
     taken = {table.find(name) for each in plan.observed for name in (each.column, each.trials) if name}
-    counts = any(
-        each.noise not in ("normal", "lognormal") for each in plan.observed if not table.has(each.column)
-    )
+    counts = any(is_count(each) for each in plan.observed if not table.has(each.column))
     table.require(
         *(each.column for each in plan.observed),
         suits=lambda column: column not in taken and can_be_observed(table, column, counts=counts),
@@ -144,7 +146,7 @@ def settled(table: Table, model: Definition, plan: FitPlan, data: Data, used: np
         if option in table.options.columns and table.has(option):
             table.take(option, role)
             if option == SUM:
-                for each in (each for each in plan.observed if each.noise in ("normal", "lognormal")):
+                for each in (each for each in plan.observed if not is_count(each)):
                     account.warn(f"'{each.column}' is added up, though it is no count")
                 return _summed(data, plan, labels)
             return data

@@ -12,7 +12,7 @@ from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.cells import Cell, as_text
 from epizoo.files.dates import Period, kind_of
-from epizoo.files.periods import has_parts, holds_years, period_column, read_periods
+from epizoo.files.periods import has_parts, holds_years, holds_years_and_parts, period_column, read_periods
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import SYNONYMS, word_key
 from epizoo.inference.data.placement import Band
@@ -176,10 +176,10 @@ def _check(table: Table, column: str, timing: Timing, found: Times, used: np.nda
     early = np.minimum(time, since) < timing.start - _SLACK * span
     table.refuse(column, used & early, f"this is before the model's start, t = {timing.start:g}")
     table.refuse(column, used & (until < since), "the interval ends before it begins")
-    if (far := used & (since > timing.stop + _FAR * span) | used & (time > timing.stop + _FAR * span)).any():
+    if (far := used & (np.maximum(since, time) > timing.stop + _FAR * span)).any():
         theirs, latest = str(table.find(column)), np.nanmax(until)
         advice = f"If it is meant, give {spelt('stop', float(latest))}"
-        if all(re.fullmatch(r"(19|20)\d{4}", text) for text in filter(None, table.texts(column))):
+        if holds_years_and_parts(table, column):
             advice = (
                 f"For a year and a week give {spelt('columns', {'week': theirs})}, or likewise for a month"
             )
