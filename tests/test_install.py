@@ -9,7 +9,6 @@ import venv
 from pathlib import Path
 
 import pytest
-from support import slow
 
 ROOT = Path(__file__).parents[1]
 
@@ -46,7 +45,8 @@ def git_url(project):
     return f"git+{project.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [wheel, slow(git_url)])
+@pytest.mark.slow
+@pytest.mark.parametrize("package", [wheel, git_url])
 def test_an_installed_package_runs_the_demonstration(package, project, tmp_path):
     home = tmp_path / "environment"
     venv.create(home, symlinks=True)

@@ -65,6 +65,7 @@ def test_cats_and_their_regulation_threshold(tmp_path):
     assert saved == {"analysis.json", "equilibrium.nc", "model.yaml", "points.csv", "report.html"}
 
 
+@pytest.mark.slow
 def test_the_three_regimes_of_proportionate_mixing():
     epsilon, rho = 0.56, 0.02
     p = M * (M + ALPHA) / (M * (ALPHA + M) - B * (epsilon * ALPHA + M))
@@ -86,7 +87,7 @@ COARSE = {
     "scrapie-flock": {"step": 1 / 96},
 }
 # Between them, these have clocks, space and neither.
-QUICK = ("sir", "panleukopenia", "prion", "panleukopenia-island")
+QUICK = ("sir", "panleukopenia", "prion")
 
 
 @pytest.mark.parametrize(

@@ -123,6 +123,7 @@ TB = """
 """
 
 
+@pytest.mark.slow
 def test_the_period_follows_the_interval_between_tests():
     def growth(interval, r0):
         rates = np.array([[-8.25, 0, 2 / r0], [8, -1.25, 0], [0, 1, -0.25]])
@@ -160,6 +161,7 @@ def test_the_least_shared_period(forcing, every, period, near):
 
 
 @pytest.mark.parametrize("clock", ["", "age"])
+@pytest.mark.slow
 def test_the_mean_over_a_cycle(clock):
     found = analysis_of(f"""
         time: {{unit: year, start: 0, stop: 20, step: 1/12}}
@@ -246,6 +248,7 @@ def test_the_second_route_catches_a_rate_without_a_slope_and_studies_pass_that_o
     assert any("at 4 of 4 points" in each and "the check failed" in each for each in ranked.warnings)
 
 
+@pytest.mark.slow
 def test_a_law_counts_by_its_values_and_not_its_spelling():
     assert analysis_of(SIS.replace("FORCE", "1 - (1 - beta)^I"))["R0"] == pytest.approx(
         -1000 * np.log(0.9995)

@@ -203,7 +203,7 @@ def error_of(seed, disguised=False):
     return abs(found.r0 / exact_r0(model) - 1)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4, 8, 122, *map(slow, range(13, 200, 8))])
+@pytest.mark.parametrize("seed", [0, 1, *map(slow, [4, 8, 122, *range(13, 200, 8)])])
 def test_r0_is_that_of_the_next_generation(seed):
     assert error_of(seed) < 1e-4
 

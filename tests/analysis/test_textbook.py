@@ -156,6 +156,7 @@ def test_a_seasonal_r0_is_not_that_of_the_mean_rates():
     assert found.equilibrium["stable"]
 
 
+@pytest.mark.slow
 def test_a_model_that_does_not_repeat_is_warned_of():
     with pytest.warns(epizoo.EpizooWarning, match="first period was repeated"):
         epizoo.analyze(model_of(SEASONAL.replace("LATER", "(t < 2)")))

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, linalg, special
-from support import model_of, solution_of
+from support import model_of, slow, solution_of
 
 import epizoo
 from epizoo.engine.runtime import precision
@@ -199,7 +199,7 @@ def test_a_steady_harvest_empties_its_source():
     assert solution.series.flows["harvest"] == pytest.approx([90, 100, 100], rel=1e-9)
 
 
-@pytest.mark.parametrize("transform", [jax.jacfwd, jax.grad])
+@pytest.mark.parametrize("transform", [jax.jacfwd, slow(jax.grad)])
 def test_the_times_of_switches_and_events_have_derivatives(transform):
     function = model_of("""
         time: {unit: day, start: 0, stop: 10}

@@ -135,6 +135,7 @@ def test_a_result_does_not_depend_on_the_other_output_times():
     assert series_of(model, [0.1, 0.33, 1.01, 2])["I"][-1] == final_of(model)["I"]
 
 
+@pytest.mark.slow
 def test_an_automatic_step_gives_a_thousandth():
     model = """
         time: {unit: day, start: 0, stop: 10}

@@ -31,6 +31,7 @@ FLOCK = source_of("""
 """)
 
 
+@pytest.mark.slow
 def test_derivatives_agree_with_finite_differences():
     """`d1` lies on the edge of a step, and the other times inside one."""
     values = {name: float(parameter.values) for name, parameter in FLOCK.definition.parameters.items()}

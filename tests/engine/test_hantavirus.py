@@ -27,6 +27,7 @@ def test_the_reference_values(run):
     assert max(reference_errors(half, years).values()) < 5e-3 / 4
 
 
+@pytest.mark.slow
 def test_the_bounds_of_the_paper(run):
     by_place = {
         name: counts / run.detail.area
@@ -42,6 +43,7 @@ def test_the_bounds_of_the_paper(run):
     assert totals["Hs"] + totals["Hi"] + totals["Hr"] + flows["human_deaths"] == pytest.approx(320, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_susceptible_and_infected_voles_together_follow_the_model_without_disease(run):
     """Remark 3.1. It holds up to the error in time: infection uses up one of a step's two moves."""
     healthy = source_of("""

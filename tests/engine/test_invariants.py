@@ -58,7 +58,7 @@ def random_model(seed):
     return language.load_text(json.dumps(model | {"initial": initial}))
 
 
-@pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 6))])
+@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 6))])
 def test_nothing_is_negative_and_heads_balance(seed):
     source = random_model(seed)
     model = source.definition

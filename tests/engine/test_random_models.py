@@ -191,7 +191,7 @@ def trial(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, 10, 12, 40, 41, *map(slow, [60, 360, 369, 387, 412, *range(52, 500, 11)])]
+    "seed", [1, 10, 12, 41, *map(slow, [0, 40, 60, 360, 369, 387, 412, *range(52, 500, 11)])]
 )
 def test_the_true_error_is_within_twice_the_stated_one(seed):
     kind, converged, ratio = trial(seed)

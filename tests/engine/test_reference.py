@@ -23,7 +23,7 @@ def solved(name, scenario, **options):
 
 
 @pytest.mark.parametrize(
-    ("name", "scenario"), [*SMALL, ("scrapie-flock", None), slow("panleukopenia-age", None)]
+    ("name", "scenario"), [*SMALL, slow("scrapie-flock", None), slow("panleukopenia-age", None)]
 )
 def test_the_stated_error_is_between_half_and_five_times_the_true_one(name, scenario):
     solution, errors = solved(name, scenario, error=True)

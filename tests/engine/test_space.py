@@ -51,6 +51,7 @@ def test_the_flux_across_a_jump_in_the_coefficient():
     assert density[3] - density[6] == pytest.approx(3 * (0.15 / 2 + 0.15 / 0.1), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_agreement_with_py_pde_on_variable_diffusion():
     import pde
 

@@ -231,6 +231,7 @@ def test_a_level_of_a_table_an_initial_count_and_the_time_of_an_event(tmp_path):
     assert found.parameters["estimate"].tolist() == pytest.approx([500, 2.3, 0.5], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_cases_of_prion_by_year_and_age_band_give_back_the_true_values():
     """The data are a run's own breakdown: another route than the fit's, on a grid twice as fine."""
     by_age = epizoo.load("prion").run(stop=8, every=1, error=False, step=1 / 24).dataset["cases_by_age"]

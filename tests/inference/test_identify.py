@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 from simulate_flock import SUSCEPTIBILITY, Truth, simulate
-from support import slow
 
 import epizoo
 from epizoo.files.genotypes import split_genotype
@@ -64,7 +63,8 @@ def test_over_many_tested_flocks_the_errors_are_those_that_the_intervals_state()
     assert (scores**2).sum().between(low, high).all(), scores
 
 
-@pytest.mark.parametrize("tested", [slow(False), True])
+@pytest.mark.parametrize("tested", [False, True])
+@pytest.mark.slow
 def test_a_flock_without_its_young_lambs(tested, tmp_path):
     records, result = identified(0, tested)
     found = result.to_dict()

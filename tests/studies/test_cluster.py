@@ -32,6 +32,7 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_that_is_stopped_by_ctrl_c(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run(

@@ -9,6 +9,7 @@ from support import REFERENCE, model_of
 import epizoo
 
 
+@pytest.mark.slow
 def test_resistant_rams_meet_the_reference():
     exact = REFERENCE["scrapie-breeding"]
     found = epizoo.compare(

@@ -104,6 +104,7 @@ def test_a_disk_that_fills_is_told_by_the_name_of_the_journal(tmp_path, monkeypa
         epizoo.sweep(MODEL, vary=VARY, out=tmp_path)
 
 
+@pytest.mark.slow
 def test_on_a_real_cluster_of_which_one_worker_is_killed(batched, tmp_path, monkeypatch):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

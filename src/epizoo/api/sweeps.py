@@ -106,7 +106,8 @@ class SweepResult(BaseResult):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self._source.warnings, *self._found.warnings)
+        read = (warning for account in self._own_accounts() for warning in account.warnings)
+        return (*self._source.warnings, *read, *self._found.warnings)
 
     def __repr__(self) -> str:
         return f"<epizoo.SweepResult {self._source.definition.name}: {len(self._points)} points>"

@@ -36,7 +36,9 @@ def with_error(figure: Approximation | None) -> str:
     if figure is None:
         return "none"
     value = "infinite" if math.isinf(figure.value) else number(figure.value)
-    return f"{value} ± {figure.error:.1g}" if figure.error > _SHOWN_ERROR * abs(figure.value) else value
+    return (
+        f"{value} ± {number(figure.error, 1)}" if figure.error > _SHOWN_ERROR * abs(figure.value) else value
+    )
 
 
 def in_words(analysis: Analysis) -> list[str]:
