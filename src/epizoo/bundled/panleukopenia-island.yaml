@@ -22,8 +22,8 @@ compartments:
   S:     {axes: [space], diffusion: roaming, within: island}
   I:     {axes: [space], diffusion: roaming, within: island}
   R:     {axes: [space], diffusion: roaming, within: island}
-  clean: {axes: [space], within: island}
-  C:     {axes: [space], within: island}
+  clean: {axes: [space], within: island, continuous: true}
+  C:     {axes: [space], within: island, continuous: true}
 
 flows:
   release: {from: S, to: I, at: 1977, fraction: 0.65 * release_site}

@@ -22,6 +22,8 @@ from jax.extend.backend import get_compile_options
 from jax.stages import Compiled, Lowered
 from jaxlib.xla_client import get_topology_for_devices
 
+from epizoo.files.cache import private_folder
+
 _MOST_BYTES = 512 * 2**20
 _SUFFIX = ".program"
 
@@ -57,20 +59,8 @@ def load_or_compile(
 
 def _private_folder() -> Path | None:
     """None if the cache is off or cannot be trusted, or if the caller has JAX's own or chose a device."""
-    setting = os.environ.get("EPIZOO_CACHE_DIR")
-    if setting == "" or any(
-        jax.config.values[name] for name in ("jax_compilation_cache_dir", "jax_default_device")
-    ):
-        return None
-    try:
-        folder = Path(setting or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "epizoo")
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
-    except (OSError, RuntimeError):
-        return None
-    # The cache holds machine code, so nobody else may be able to write to it.
-    shared = os.name == "posix" and (status.st_uid != os.getuid() or status.st_mode & 0o022)
-    return None if shared else folder
+    chosen = any(jax.config.values[name] for name in ("jax_compilation_cache_dir", "jax_default_device"))
+    return None if chosen else private_folder()
 
 
 def _key(lowered: Lowered, text: str, options: object, device: jax.Device) -> str:

@@ -41,6 +41,18 @@ def to_dates(timing: Timing, times: ArrayLike) -> NDArray[np.datetime64] | None:
     return np.datetime64(timing.origin, "s") + seconds.astype("timedelta64[s]")
 
 
+def calendar_years(day: Days, since: Days) -> Days:
+    """The years from 1 January of the year `since` to the ordinal `day`. It works on any arrays."""
+
+    def first_of(year: Days) -> Days:
+        gone = year - 1
+        return 365 * gone + gone // 4 - gone // 100 + gone // 400 + 1
+
+    year = day // 365.2425 + 1
+    year = year + (day >= first_of(year + 1)) - (day < first_of(year))
+    return year - since + (day - first_of(year)) / (first_of(year + 1) - first_of(year))
+
+
 def months_later(day: Days, months: Days) -> Days:
     """The ordinal of the same day so many months later, or of that month's last. It works on any arrays."""
     month = (day - _first_of(0 * day)) // DAYS_IN["month"]

@@ -99,12 +99,16 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Compartment:
-    """`axes` are in the order in which the model declares its axes. `within` varies only with place."""
+    """`axes` are in the order in which the model declares its axes. `within` varies only with place.
+
+    `continuous` is whether it holds an amount and not animals, or None if the file does not say.
+    """
 
     name: str
     axes: tuple[str, ...]
     diffusion: Expr | None = None
     within: Expr | None = None
+    continuous: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,9 +136,10 @@ class Transition(Flow):
 
 @dataclass(frozen=True, kw_only=True)
 class Inflow(Flow):
-    """Arrivals per unit of time."""
+    """Arrivals per unit of time. Whole animals come `batch` at a time, which reads only parameters."""
 
     amount: Expr
+    batch: Expr | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

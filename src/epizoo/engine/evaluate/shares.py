@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from epizoo.engine.geometry.cells import Extent
+from epizoo.model.calendar import calendar_years
 from epizoo.model.definition import DAYS_IN, Timing
 from epizoo.model.expressions import Call, Compare, Coordinate, Expr, Logic, Season
 from epizoo.model.logic import COMPARISONS, CONNECTIVES
@@ -273,12 +274,4 @@ def years_at(time: Array, timing: Timing) -> Array:
     """A value of `t` in years, whole on each 1 January. With dates, it follows the leap years."""
     if timing.origin is None:
         return time / timing.length_of("year")
-    day = time * DAYS_IN[timing.unit] + (timing.origin.toordinal() - 1)
-
-    def days_before(years: Array) -> Array:
-        return 365 * years + years // 4 - years // 100 + years // 400
-
-    year = jnp.floor(day / 365.2425)
-    year = year + (day >= days_before(year + 1)) - (day < days_before(year))
-    gone = (day - days_before(year)) / (days_before(year + 1) - days_before(year))
-    return year - timing.origin.year + gone
+    return calendar_years(time * DAYS_IN[timing.unit] + timing.origin.toordinal(), timing.origin.year)

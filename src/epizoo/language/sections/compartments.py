@@ -7,7 +7,7 @@ from functools import partial
 from epizoo.language.binding.names import Scope
 from epizoo.language.binding.rules import SINGLE, Allowed, Rules
 from epizoo.language.text.diagnostics import Log, each_of, mistake
-from epizoo.language.text.fields import Fields, distinct
+from epizoo.language.text.fields import Fields, choice, distinct
 from epizoo.language.text.nodes import Entries, Node, Scalar, to_node
 from epizoo.model import expressions as ir
 from epizoo.model.definition import ClockAxis, Compartment, Initial
@@ -19,7 +19,8 @@ def axes_of(scope: Scope, *compartments: str) -> Allowed:
 
 def _fields(key: Scalar, node: Node, log: Log) -> Fields:
     full = node if isinstance(node, Entries) else to_node({"axes": node}, node.span)
-    return Fields(full, f"compartment '{key.text}'", ("axes", "diffusion", "within"), log, key.span)
+    keys = "axes", "diffusion", "within", "continuous"
+    return Fields(full, f"compartment '{key.text}'", keys, log, key.span)
 
 
 def read_compartment_axes(section: Entries, scope: Scope, log: Log) -> dict[str, tuple[str, ...]]:
@@ -27,8 +28,10 @@ def read_compartment_axes(section: Entries, scope: Scope, log: Log) -> dict[str,
     for key, node in section:
         with log.attempt():
             fields = _fields(key, node, log)
-            place = fields.place("axes")
-            axes = each_of(partial(scope.axis, place=place), distinct(fields["axes"], place))
+            place, has_axes = fields.place("axes"), "axes" in fields or "continuous" not in fields
+            axes = each_of(
+                partial(scope.axis, place=place), distinct(fields["axes"], place) if has_axes else []
+            )
             shapes[key.text] = scope.ordered({axis.name for axis in axes})
     return shapes
 
@@ -51,9 +54,12 @@ def _read_compartment(name: str, fields: Fields, rules: Rules) -> Compartment:
                 f"'{name}' has the load '{load.name}', which varies by '{missing[0]}', but not that axis"
             )
             raise mistake("E306", fields["axes"].span, message, f"add '{missing[0]}' to its axes")
+    continuous = None
+    if "continuous" in fields:
+        continuous = choice(fields["continuous"], fields.place("continuous"), ("true", "false")) == "true"
     if not scope.space or scope.space.name not in axes:
-        fields.only(["axes"], "without a space axis")
-        return Compartment(name, axes)
+        fields.only(["axes", "continuous"], "without a space axis")
+        return Compartment(name, axes, continuous=continuous)
     diffusion = within = None
     log = Log()
     with log.attempt():
@@ -66,7 +72,7 @@ def _read_compartment(name: str, fields: Fields, rules: Rules) -> Compartment:
             place = {"space": [scope.space.name]}
             within = rules.read(fields, "within", place, state=False, time=False, must_be="between 0 and 1")
     log.raise_errors()
-    return Compartment(name, axes, diffusion, within)
+    return Compartment(name, axes, diffusion, within, continuous)
 
 
 def read_initial(section: Entries, rules: Rules, log: Log, name: str = "initial") -> dict[str, Initial]:

@@ -20,7 +20,7 @@ from epizoo.model.definition import ClockEnd, Definition, Event, Flow, Inflow, T
 _COMMON = ("from", "to", "infects")
 _FORMS = {
     "rate": ("across",),
-    "amount": (),
+    "amount": ("batch",),
     "at_end_of": ("fraction",),
     "at": ("count", "fraction", "shape", "every", "until"),
 }
@@ -161,7 +161,10 @@ class _FlowReader:
         self.fields.refuse(["from"], "with 'amount', which enters from outside; a move has a 'rate'")
         amount = self.rules.read(self.fields, "amount", self._on_target(), must_be="non-negative")
         self._check_divided(amount, self.fields["amount"].span)
-        return {"amount": amount}
+        if "batch" not in self.fields:
+            return {"amount": amount}
+        batch = self.rules.read(self.fields, "batch", SINGLE, state=False, time=False, must_be="positive")
+        return {"amount": amount, "batch": batch}
 
     def _check_divided(self, arrivals: ir.Expr | None, span: Span) -> None:
         for axis in filter(self.scope.is_group, self._target_axes()):

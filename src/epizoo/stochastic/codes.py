@@ -1,0 +1,55 @@
+"""The codes by which Python and the kernel speak of routes, stops and failures."""
+
+from enum import IntEnum
+
+NONE = -1
+# The formula that writes every series into `Run.report`.
+REPORT = 0
+# The lengths of a row of `Run.log` and of `Run.shortfalls`.
+LOG_COLUMNS, SHORTFALL_COLUMNS = 5, 6
+
+
+class Kind(IntEnum):
+    """Of a route. Those up to `INFLOW` act at every moment."""
+
+    RATE = 0
+    ACROSS = 1
+    HOP = 2
+    INFLOW = 3
+    END = 4
+    FRACTION = 5
+    COUNT = 6
+    ARRIVAL = 7
+
+
+class Start(IntEnum):
+    """What a route does to one clock of its target."""
+
+    ABSENT = 0
+    KEPT = 1
+    NEW = 2
+    GIVEN = 3
+
+
+class Stop(IntEnum):
+    """What happens at a time that is known beforehand."""
+
+    WINDOW = 0
+    EVENT = 1
+    LEAP = 2
+
+
+class Status(IntEnum):
+    OK = 0
+    # The room for animals is used up. The run is made again with more.
+    FULL = 1
+    CANCELLED = 2
+    BAD_RATE = 3
+    BAD_FRACTION = 4
+    BAD_SUM = 5
+    NO_SHAPE = 6
+    OUTSIDE = 7
+    TOO_MANY_HEADS = 8
+    TOO_MANY_EVENTS = 9
+    TOO_MANY_ANIMALS = 10
+    TOO_MANY_RECORDS = 11

@@ -1,0 +1,170 @@
+"""One step for the compartments that move in steps: amounts, and animals too many to follow one by one.
+
+A step is made all at once, at its middle. Its hazards are those of the state predicted for then. With them
+held, each bin in turn loses a multinomial draw for half the step, and then each again in the opposite order.
+So no bin gives more than it has, and the mean is of second order (Strang 1968).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epizoo.stochastic.codes import NONE, Status
+from epizoo.stochastic.kernel.draws import binomial, poisson
+from epizoo.stochastic.kernel.jumps import refresh_all
+from epizoo.stochastic.kernel.memory import compiled, evaluate
+from epizoo.stochastic.kernel.moves import ROUNDING, describe, fail, place_in_row, steer, tally
+from epizoo.stochastic.structs import Plan, Run
+
+
+@compiled
+def leap(plan: Plan, run: Run, length: float) -> None:
+    for stage in range(0 if plan.predicts else 1, 2):
+        is_trial = stage == 0
+        if plan.predicts and not is_trial and plan.sums:
+            refresh_all(plan, run)
+        _find_hazards(plan, run, length)
+        for site in range(plan.cells + 1 if plan.predicts else 0):
+            for item in range(plan.leap_bin_count):
+                address = site * plan.width + plan.leap_bins[item]
+                if is_trial:
+                    run.saved[address] = run.counts[address]
+                else:
+                    run.counts[address] = run.saved[address]
+        for half in range(1 if is_trial else 2):
+            if not run.status:
+                _sweep(plan, run, length / 2, half == 1, is_trial)
+        if run.status:
+            return
+        _recount(plan, run)
+
+
+@compiled
+def _acts_at(plan: Plan, channel: int, site: int) -> bool:
+    return (channel < plan.cell_channels) == (site < plan.cells)
+
+
+@compiled
+def _find_hazards(plan: Plan, run: Run, length: float) -> None:
+    for site in range(plan.cells + 1):
+        for item in range(plan.leap_channel_count):
+            channel = plan.leap_channels[item]
+            if not _acts_at(plan, channel, site):
+                continue
+            route, first = plan.channel_route[channel], site * plan.hazards + plan.hazard_starts[channel]
+            describe(plan, run, site, plan.members[plan.member_starts[channel]])
+            for way in range(plan.route_ways[route]):
+                run.way = way
+                rate = evaluate(plan, run, plan.route_law[route])
+                if not -ROUNDING <= rate < np.inf:
+                    if plan.route_source[route] == NONE or _heads(plan, run, site, channel) > 0:
+                        fail(run, Status.BAD_RATE.value, route, rate)
+                        return
+                    rate = 0.0
+                run.hazard[first + way] = max(rate, 0.0)
+                if (
+                    plan.route_source[route] != NONE
+                    and rate * length > run.haste
+                    and _heads(plan, run, site, channel) > 0
+                ):
+                    run.haste = rate * length
+
+
+@compiled
+def _heads(plan: Plan, run: Run, site: int, channel: int) -> float:
+    heads = 0.0
+    for member in range(plan.member_starts[channel], plan.member_starts[channel + 1]):
+        heads += run.counts[site * plan.width + plan.members[member]]
+    return heads
+
+
+@compiled
+def _sweep(plan: Plan, run: Run, length: float, backwards: bool, is_trial: bool) -> None:
+    """Arrivals from outside come before a bin's departures on the way out, and after them on the way back."""
+    sites, bins = plan.cells + 1, plan.leap_bin_count
+    for site in range(sites - 1, -1, -1) if backwards else range(0, sites, 1):
+        for item in range(bins - 1, -1, -1) if backwards else range(0, bins, 1):
+            bin_ = plan.leap_bins[item]
+            compartment = plan.bin_compartment[bin_]
+            if plan.has_space[compartment] != (site < plan.cells):
+                continue
+            draws = not (is_trial or plan.expects or plan.is_continuous[compartment])
+            for arriving in (not backwards, backwards):
+                if arriving or run.counts[site * plan.width + bin_] > 0:
+                    _exchange(plan, run, site, bin_, length, arriving, draws, is_trial)
+            if run.status:
+                return
+
+
+@compiled
+def _exchange(
+    plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, draws: bool, is_trial: bool
+) -> None:
+    """The arrivals from outside in one bin, or else the departures from it."""
+    address, total, leaving = site * plan.width + bin_, 0.0, 0.0
+    for is_counting in (True, False):
+        for item in range(plan.exit_starts[bin_], plan.exit_starts[bin_ + 1]):
+            channel = plan.exits[item]
+            route, first = plan.channel_route[channel], site * plan.hazards + plan.hazard_starts[channel]
+            if (plan.route_source[route] == NONE) != arriving:
+                continue
+            for way in range(plan.route_ways[route]):
+                hazard = run.hazard[first + way]
+                if is_counting:
+                    total += hazard
+                elif hazard > 0:
+                    if arriving:
+                        heads = (
+                            _arrivals(run, hazard * length, plan.route_batch[route])
+                            if draws
+                            else hazard * length
+                        )
+                    else:
+                        share = 1.0 if hazard >= total * (1 - 1e-12) else hazard / total
+                        heads = binomial(run, leaving, share) if draws else leaving * share
+                        total, leaving = total - hazard, leaving - heads
+                    if heads > 0 and not run.status:
+                        describe(plan, run, site, bin_)
+                        run.way = way
+                        _transfer(plan, run, route, address, heads, is_trial)
+        if total == 0:
+            return
+        if is_counting and not arriving:
+            chance = -np.expm1(-total * length)
+            leaving = binomial(run, run.counts[address], chance) if draws else run.counts[address] * chance
+            if leaving == 0:
+                return
+
+
+@compiled
+def _arrivals(run: Run, expected: float, batch: float) -> float:
+    batches, whole = poisson(run, min(expected / batch, 1e15)), np.floor(batch)
+    return batches * whole + binomial(run, batches, batch - whole)
+
+
+@compiled
+def _transfer(plan: Plan, run: Run, route: int, address: int, heads: float, is_trial: bool) -> None:
+    """Between bins alone. Their sums are counted again after the step."""
+    target = plan.route_target[route]
+    if not is_trial:
+        tally(plan, run, route, heads)
+    if plan.route_source[route] != NONE:
+        run.counts[address] = max(run.counts[address] - heads, 0.0)
+    if target != NONE:
+        steer(plan, run, route, heads)
+        address = run.site * plan.width + place_in_row(plan, run, target)
+        run.counts[address] += heads
+        if not run.counts[address] <= (1e300 if plan.is_continuous[target] else plan.most_heads):
+            fail(run, Status.TOO_MANY_HEADS.value, route, run.counts[address])
+
+
+@compiled
+def _recount(plan: Plan, run: Run) -> None:
+    for site in range(plan.cells + 1):
+        row = site * plan.width
+        for is_clearing in (True, False):
+            for item in range(plan.leap_bin_count):
+                bin_ = plan.leap_bins[item]
+                for feed in range(plan.feed_starts[bin_], plan.feed_starts[bin_ + 1]):
+                    place = row + plan.feeds[feed]
+                    run.counts[place] = 0.0 if is_clearing else run.counts[place] + run.counts[row + bin_]

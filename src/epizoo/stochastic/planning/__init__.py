@@ -1,0 +1,1 @@
+"""From a model's values to the tables that the kernel reads."""

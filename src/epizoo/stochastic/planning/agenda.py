@@ -1,0 +1,99 @@
+"""All that happens at times known beforehand, in order: windows, the initial state, events and leaps."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from epizoo.aliases import Floats
+from epizoo.errors import ComputationError
+from epizoo.model.calendar import months_later
+from epizoo.model.definition import Event
+from epizoo.model.forcing import forcing_of
+from epizoo.model.times import output_times
+from epizoo.stochastic.codes import NONE, Kind, Stop
+from epizoo.stochastic.planning.placements import Placements
+from epizoo.stochastic.planning.survey import Survey
+
+MOST_REPEATS = 5_000_000
+_ROUNDING = 1e-9
+_STOP = np.dtype([("time", float), ("kind", int), ("route", int), ("placement", int), ("length", float)])
+
+
+def _stops(
+    times: Floats, kind: Stop, route: int = NONE, placement: object = NONE, length: object = 0.0
+) -> np.ndarray:
+    stops = np.zeros(len(times), _STOP)
+    for name, values in zip(_STOP.names or (), (times, kind, route, placement, length), strict=True):
+        stops[name] = values
+    return stops
+
+
+class Agenda:
+    def __init__(self, survey: Survey, windows: Floats, placements: Placements) -> None:
+        self._survey, model = survey, survey.model
+        self._slack = survey.plan.slack
+        stops, seen = [_stops(windows[:-1], Stop.WINDOW, placement=np.arange(len(windows) - 1))], set()
+        numbered = list(enumerate(each.route for each in survey.program.routes))
+        for number, route in sorted(numbered, key=lambda pair: pair[1].flow is not None):
+            if route.kind > Kind.END and (route.flow is None or route.flow.name not in seen):
+                times = (
+                    self._times_of(route.flow)
+                    if isinstance(route.flow, Event)
+                    else np.array([model.time.start])
+                )
+                seen.add(route.flow and route.flow.name)
+                places = (
+                    [placements.of_arrival(number, each) for each in times]
+                    if route.kind == Kind.ARRIVAL
+                    else number
+                )
+                stops.append(_stops(times, Stop.EVENT, number, places))
+        self._stops = np.concatenate(stops)
+        knots = np.clip(forcing_of(model, model.laws()).knots, model.time.start, model.time.stop)
+        edges = np.sort(np.concatenate([output_times(model), self._stops["time"], knots]))
+        # Each of these stretches is divided into equal steps, so none holds an event, a jump or a usual
+        # output.
+        self.stretches = edges[np.diff(edges, prepend=-np.inf) > self._slack]
+
+    def _times_of(self, event: Event) -> Floats:
+        survey, time = self._survey, self._survey.model.time
+        first, every, until = (
+            survey.number(each) if each else None for each in survey.program.times[event.name]
+        )
+        assert first is not None
+        if not math.isfinite(first) or math.isnan(until or 0):
+            raise ComputationError(f"{survey.model.name}: the time of event '{event.name}' is not finite")
+        last = time.stop if until is None else min(until, time.stop)
+        times = np.array([first])
+        if every is not None:
+            if not every * MOST_REPEATS > last - max(first, time.start) or not every > 0:
+                raise ComputationError(
+                    f"{survey.model.name}: the period of event '{event.name}' is {every:g}: it must be "
+                    "positive, "
+                    f"and the event can come at most {MOST_REPEATS:,} times"
+                )
+            turns = np.arange(max(0, (time.start - first) // every - 2), (last - first) // every + 3)
+            times, words = first + turns * every, every / time.length_of("month") / max(event.months, 1)
+            if time.origin and event.months and abs(words - round(words)) < _ROUNDING * words:
+                day, origin = time.length_of("day"), time.origin.toordinal()
+                # A date in years is a whole day only up to rounding.
+                date = round(first / day + origin, 6)
+                times = (months_later(date, turns * round(words) * event.months) - origin) * day
+        return times[(times >= time.start - self._slack) & (times <= last + self._slack)]
+
+    def edges_of_steps(self, parts: int) -> Floats:
+        inner = self.stretches[:-1, None] + np.diff(self.stretches)[:, None] * np.arange(parts) / parts
+        return np.append(inner, self.stretches[-1])
+
+    def fill(self, parts: int) -> None:
+        """With each stretch in so many steps, or with none."""
+        edges = self.edges_of_steps(parts) if parts else np.zeros(0)
+        leaps = _stops((edges[:-1] + edges[1:]) / 2, Stop.LEAP, length=np.diff(edges))
+        stops = np.concatenate([self._stops, leaps, _stops(np.array([np.inf]), Stop.WINDOW)])
+        by_time = np.argsort(stops["time"], kind="stable")
+        # Stops at one time, up to rounding, stay in the order in which they were listed.
+        moment = np.cumsum(np.diff(stops["time"][by_time], prepend=-np.inf) > self._slack)
+        stops = stops[by_time[np.lexsort((by_time, moment))]]
+        self._survey.plan.update(**{f"stop_{name}": stops[name] for name in _STOP.names or ()})

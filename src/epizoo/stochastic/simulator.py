@@ -1,0 +1,131 @@
+"""A model that is ready to be run with whole animals."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from epizoo.aliases import Floats
+from epizoo.errors import ComputationError
+from epizoo.model.definition import Definition
+from epizoo.stochastic.codes import LOG_COLUMNS, NONE
+from epizoo.stochastic.faults import Notes, explain
+from epizoo.stochastic.planning.planner import Planner
+from epizoo.stochastic.refusals import check_amounts, check_not_shares
+from epizoo.stochastic.runner import Outcome, cores, in_threads, make_runs
+from epizoo.stochastic.scheme import Scheme, choose_scheme
+
+
+@dataclass(frozen=True)
+class Runs:
+    """`values` are by run, time and series."""
+
+    values: Floats
+    notes: Notes
+    events: int
+
+
+@dataclass(frozen=True)
+class Lives:
+    """Each animal that had an age in one run. For one still there, `left` is NaN and `flow` is empty."""
+
+    born: Floats
+    entered: Floats
+    left: Floats
+    flow: list[str]
+    # Where it was last: its compartment, and its level on each group axis, or nothing if it had none.
+    compartment: list[str]
+    levels: dict[str, list[str]]
+
+
+class Simulator:
+    """`method` is `exact`, `steps`, None for whichever suits, or a scheme that was chosen before."""
+
+    def __init__(self, model: Definition, method: str | Scheme | None = None) -> None:
+        check_amounts(model)
+        began = time.perf_counter()
+        self.model = model
+        self._planner = planner = in_threads([lambda: Planner(model)])[0]
+        self.seconds_to_compile = time.perf_counter() - began
+        check_not_shares(planner)
+        self.scheme = scheme = method if isinstance(method, Scheme) else choose_scheme(planner, method)
+        self._plan = planner.plan(scheme.stepped, scheme.parts, scheme.most_events)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        celled = (
+            f"a law is not linear in a density on '{clock}', so it counts the animals in cells of "
+            f"{self._planner.partition.edges[clock][1]:g}; with few in a cell, results depend on that width"
+            for clock in sorted(self._planner.program.celled)
+        )
+        return (*celled, *self._planner.partition.warnings)
+
+    def bias_at(self, times: Floats) -> float | None:
+        """That of the scheme; and more, if one of these times lies inside a step."""
+        scheme = self.scheme
+        if scheme.bias is None:
+            return None
+        edges, slack = self._planner.agenda.edges_of_steps(scheme.parts), 2 * self._plan.slack
+        nearest = edges[np.minimum(np.searchsorted(edges, times - slack), len(edges) - 1)]
+        return scheme.bias + scheme.between * bool((np.abs(nearest - times) > slack).any())
+
+    def run(
+        self,
+        seed: int,
+        numbers: range,
+        times: Floats,
+        threads: int | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Runs:
+        """By default on all cores. A run depends on the `seed` and on its number alone."""
+        outcome = self._checked(
+            make_runs(self._plan, seed, numbers, times, threads=threads or cores(), progress=progress)
+        )
+        return Runs(
+            outcome.values,
+            Notes.joined(Notes.of(self._planner, each) for each in outcome.threads),
+            outcome.events,
+        )
+
+    def _checked(self, outcome: Outcome) -> Outcome:
+        if outcome.failed:
+            raise ComputationError(f"{self.model.name}: {explain(self._planner, outcome.failed)}")
+        return outcome
+
+    def lives(self, seed: int) -> Lives:
+        """Of the first run, in the order of birth."""
+        model, plan, axes = self.model, self._plan, self._planner.program.axes
+        stop = np.array([model.time.stop])
+        (run,) = self._checked(make_runs(plan, seed, range(1), stop, threads=1, logging=True)).threads
+        present = np.flatnonzero(run.address_of[: run.used] != NONE)
+        present = present[plan.is_recorded[plan.bin_compartment[run.address_of[present] % plan.width]] > 0]
+        columns = (
+            run.began[present * plan.clocks + plan.age],
+            run.entered[present],
+            np.nan,
+            NONE,
+            run.address_of[present] % plan.width,
+        )
+        rows = np.concatenate(
+            [
+                run.log[: run.log_used * LOG_COLUMNS].reshape(-1, LOG_COLUMNS),
+                np.stack(np.broadcast_arrays(*columns), 1),
+            ]
+        )
+        born, entered, left, flows, bins = rows[np.argsort(rows[:, 0], kind="stable")].T
+        names = np.array(list(model.compartments))[plan.bin_compartment[bins.astype(int)]].tolist()
+        indices = plan.bin_index.reshape(-1, len(axes))[bins.astype(int)]
+        levels = {
+            axis: [
+                model.levels(axis)[index] if axis in model.compartments[name].axes else ""
+                for name, index in zip(names, indices[:, number], strict=True)
+            ]
+            for number, axis in enumerate(axes)
+            if model.is_group(axis)
+        }
+        return Lives(
+            born, entered, left, np.array([*model.flows, ""])[flows.astype(int)].tolist(), names, levels
+        )
