@@ -25,7 +25,7 @@ _MISSED = 1e-3
 
 def _moment(model: Definition, time: float) -> str:
     dates = to_dates(model.time, np.array([time]))
-    return f"t = {time:.6g}" + ("" if dates is None else f" ({str(dates[0])[:10]})")
+    return f"t = {round(time, 15):.6g}" + ("" if dates is None else f" ({str(dates[0])[:10]})")
 
 
 def explain(planner: Planner, run: Run) -> str:

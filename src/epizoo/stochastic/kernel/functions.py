@@ -68,7 +68,7 @@ def harmonic(own: float, beyond: float) -> float:
 @compiled
 def seasons_passed(begin: float, end: float, years: float) -> tuple[float, float]:
     """How often the season has begun, and how often it has ended."""
-    length = min(end - begin + 1 if end < begin else end - begin, 1.0)
+    length = min(max(end - begin + 1, 0.0) if end < begin else end - begin, 1.0)
     since = years - begin + _AT_A_SEASON
     return np.floor(since), np.floor(since) - 1 if length == 1 else np.floor(since - length)
 

@@ -147,7 +147,7 @@ def _from_animals(density: Density) -> Expr:
 
 
 def total(index: Index, operand: Expr) -> Expr:
-    """The sum over `index`. That of a count is a count too, which the kernel keeps up to date."""
+    """The sum over `index`. That of heads is a count too, which the kernel keeps up to date."""
 
     def reads(term: Expr) -> bool:
         return index in variables(term).free
@@ -161,7 +161,7 @@ def total(index: Index, operand: Expr) -> Expr:
             return call(function, total(index, left), right)
         case Call("*", (left, right)) if not reads(left):
             return call("*", left, total(index, right))
-        case Count(_, by, indices) if index in indices and sum(map(reads, indices)) == 1:
+        case Count(_, by, indices, of_flow=False) if index in indices and sum(map(reads, indices)) == 1:
             place = indices.index(index)
             return replace(
                 operand, by=by[:place] + by[place + 1 :], indices=indices[:place] + indices[place + 1 :]

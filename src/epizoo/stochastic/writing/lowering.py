@@ -196,7 +196,8 @@ class Lowering:
     def _tally(self, flow: str, on: tuple[str, ...], place: Place) -> Expr:
         by = self.tallied_by(flow)
         summed = {axis: Index(axis, place.depth + 1) for axis in by if axis not in on}
-        return totalled(summed.values(), Count(flow, by, tuple(summed.get(axis, place[axis]) for axis in by)))
+        indices = tuple(summed.get(axis, place[axis]) for axis in by)
+        return totalled(summed.values(), Count(flow, by, indices, of_flow=True))
 
     def bin_of(self, compartment: str, place: Place) -> Count:
         by = self.ordered(self.model.compartments[compartment].axes)

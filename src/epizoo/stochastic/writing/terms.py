@@ -95,6 +95,7 @@ class Count(_OfState):
     by: tuple[str, ...]
     indices: tuple[Expr, ...]
     site: Expr | None = None
+    of_flow: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -35,8 +35,11 @@ _OPERATORS = {"+": "{} + {}", "-": "{} - {}", "*": "{} * {}", "neg": "-{}"}
 _SIGNS = {"+": "add", "-": "subtract", "*": "multiply", "/": "divide", "^": "power"}
 _COMPARISONS = {"<": "less", "<=": "at_most", "==": "equal", "!=": "unequal"}
 _BUILT_IN = {"min": "least", "max": "greatest", "abs": "absolute"}
-# The names in `kernel/functions.py` and `kernel/intervals.py`, where they are not those of the language.
-_NAMES = _SIGNS | _COMPARISONS | _BUILT_IN
+
+
+def name_of(function: str) -> str:
+    """In `kernel/functions.py` and `kernel/intervals.py`."""
+    return (_SIGNS | _COMPARISONS | _BUILT_IN).get(function, function)
 
 
 class Numbering(Generic[Key]):
@@ -216,9 +219,7 @@ class Writer:
         form = _OPERATORS.get(node.function)
         return self._let(
             scope,
-            form.format(*parts)
-            if form
-            else f"f.{_NAMES.get(node.function, node.function)}({', '.join(parts)})",
+            form.format(*parts) if form else f"f.{name_of(node.function)}({', '.join(parts)})",
         )
 
     def _row(self, node: Lookup, scope: Scope) -> str:
@@ -287,7 +288,7 @@ class Writer:
             (factor, _), rest = parts if sharp[0] else parts[::-1]
             return self._let_both(scope, f"i.scale({factor}, {', '.join(rest)})")
         ends = ", ".join(itertools.chain(*parts))
-        return self._let_both(scope, f"i.{_NAMES.get(node.function, node.function)}({ends})")
+        return self._let_both(scope, f"i.{name_of(node.function)}({ends})")
 
     def contribute(self, node: Shared, scope: Scope) -> None:
         """Add the site's own term to each entry of a running sum."""
