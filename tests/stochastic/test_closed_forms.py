@@ -18,7 +18,9 @@ def test_the_final_size_of_a_small_sir():
     model = """
         time: {unit: day, start: 0, stop: 200}
         compartments: {S: [], I: [], R: []}
-        flows: {infection: {from: S, to: I, rate: 0.25 * I, infects: true}, recovery: {from: I, to: R, rate: 1}}
+        flows:
+          infection: {from: S, to: I, rate: 0.25 * I, infects: true}
+          recovery: {from: I, to: R, rate: 1}
         initial: {S: 12, I: 1}
     """
     assert_distributed(runs_of(model, 50_000)["S"], visits[:, 0])

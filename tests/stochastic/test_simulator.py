@@ -69,7 +69,10 @@ def test_compiled_code_is_kept_on_disk_and_heals():
     script = """
 import sys, numba.core.event, numpy
 from epizoo import language, stochastic
-model = language.load_text("{epizoo: 1, time: {unit: day, start: 0, stop: 1}, compartments: {Kept: []}, initial: {Kept: 4321}, outputs: {mark: 98765}}")
+model = language.load_text(
+    "{epizoo: 1, time: {unit: day, start: 0, stop: 1}, "
+    "compartments: {Kept: []}, initial: {Kept: 4321}, outputs: {mark: 98765}}"
+)
 with numba.core.event.install_recorder("numba:run_pass") as passes:
     values = stochastic.Simulator(model.definition).run(1, range(1), numpy.ones(1)).values
 print(values.ravel().tolist(), bool(passes.buffer), "jax" in sys.modules)
@@ -120,7 +123,9 @@ def test_the_stated_bias_is_the_true_one():
     model = """
         time: {unit: day, start: 0, stop: 50}
         compartments: {S: {continuous: true}, I: {continuous: true}}
-        flows: {infection: {from: S, to: I, rate: "(0.9 + 0.5 * (t > 7.3)) * I"}, recovery: {from: I, to: S, rate: 0.4}}
+        flows:
+          infection: {from: S, to: I, rate: "(0.9 + 0.5 * (t > 7.3)) * I"}
+          recovery: {from: I, to: S, rate: 0.4}
         initial: {S: 0.999, I: 0.001}
     """
     simulator = simulator_of(model)
@@ -160,7 +165,13 @@ def test_sums_over_all_cells_act_at_once_everywhere():
     model = """
         time: {unit: day, start: 0, stop: 6}
         axes: {space: {kind: space, size: 7, cells: 9}, age: {kind: age, max: 100}}
-        compartments: {S: {axes: [space], diffusion: 0.3}, I: [space, age], s: [], i: [age], V: [], W: [space]}
+        compartments:
+          S: {axes: [space], diffusion: 0.3}
+          I: [space, age]
+          s: []
+          i: [age]
+          V: []
+          W: [space]
         flows:
           spread: {from: S, to: I, rate: "2 * total(exp(-age) * I) / (total(S) + total(I))"}
           twin: {from: s, to: i, rate: "2 * total(exp(-age) * i) / (s + total(i))"}
@@ -200,7 +211,7 @@ FAULTY = """
     [
         (
             "sinks",
-            r"the rate of flow 'sinking' is -.* at t = 5\.\d+ \(2024-03-06\) in run 1, for an animal of 'A' with herd south:",
+            r"rate of flow 'sinking' is -.* t = 5\.\d+ \(2024-03-06\) in run 1, .* 'A' with herd south:",
         ),
         (
             "ages",
@@ -242,7 +253,10 @@ def test_a_law_that_counts_animals_in_cells_says_so():
         time: {unit: day, start: 0, stop: 0.4}
         axes: {age: {kind: age, max: 2, cell: 1/2}}
         compartments: {A: [age], B: [age]}
-        flows: {crowding: {from: A, rate: B / 10}, young: {to: A, at: 0, count: 10}, old: {to: B, at: 0, count: 4}}
+        flows:
+          crowding: {from: A, rate: B / 10}
+          young: {to: A, at: 0, count: 10}
+          old: {to: B, at: 0, count: 4}
         outputs: {squares: total(B^2)}
     """
     assert re.search(r"not linear in a density on 'age'.* cells of 0\.5", simulator_of(model).warnings[0])

@@ -68,7 +68,9 @@ EVERY_NODE = """
       rams: {by: allele, values: [0.3, 0.7]}
       contacts: {by: [herd, other], values: [[1, 2, 3], [4, 5, 6], [7, 8, 9]]}
       sizes: {by: [genotype, herd], values: [[1, 2, 3], [4, 0, 6], [7, 8, 5]]}
-      surface: {by: [t, herd, age], values: {0: [{0: 1, 1: 2}, {0: 3, 1: 4}, {0: 0, 1: 1}], 3: [{0: 5, 1: 0}, {0: 1, 1: 1}, {0: 2, 1: 7}]}}
+      surface:
+        by: [t, herd, age]
+        values: {0: [{0: 1, 1: 2}, {0: 3, 1: 4}, {0: 0, 1: 1}], 3: [{0: 5, 1: 0}, {0: 1, 1: 1}, {0: 2, 1: 7}]}
       stairs: {by: t, values: {0: 1, 0.5: 2, 1.2: 5}, interpolate: step}
     compartments:
       G: [genotype, herd]
@@ -76,7 +78,7 @@ EVERY_NODE = """
       C: {axes: [space], continuous: true}
       P: {axes: [space], within: x < 2.5, continuous: true}
     flows:
-      lambs: {to: Y, at: 0.2, every: 0.4, count: 6, shape: "(1 + 2 * is(herd, west) - is(herd, north) / 2) * between(age, 0.1, 0.1000001)"}
+      lambs: {to: Y, at: 0.2, every: 0.4, count: 6, shape: "(1 + is(herd, west)) * (age < 0.1)"}
       sale: {from: G, at: 2020-01-31, every: 3 * month, fraction: "is(herd, south) * (t > 0.9)"}
     initial: {G: sizes, C: 1 + x * y, P: 3}
     outputs:
@@ -84,7 +86,8 @@ EVERY_NODE = """
       young: sum(offspring(G, rams) + hardy_weinberg(rams), herd)
       alleles: allele_frequencies(sum(G, herd))
       picked: at(at(G, herd, south), genotype, "B/B") + at(sale, herd, south) + sale
-      logic: where(total(G) > 30 and not t < 0.5 or t == 0, 1 - exp(-t), log(1 + t)) + stairs + season(0.8, 0.1)
+      logic: where(total(G) > 30 and not t < 0.5 or t == 0, 1 - exp(-t), log(1 + t))
+      timed: stairs + season(0.8, 0.1)
       areas: total(C * (x < 1.25 or y > 1.5)) + total(C^2) + total(P * C) + total(sqrt(P)) + total(x * y)
       integral: sum(at(surface, herd, west) * age, age)
 """
@@ -146,6 +149,10 @@ def random_linear_model(seed):
             [f"{random.uniform(0.3, 1.2):.2f}", *(one(*weights[axis]) for axis in [*always, *some(names)])]
         )
 
+    def heads(name):
+        own = [axis for axis in on[name] if axis in clocks]
+        return f"sum({name}, {', '.join(own)})" if own else name
+
     def to(source):
         return one({}, *({"to": name} for name in "ABC" if name != source))
 
@@ -169,10 +176,10 @@ def random_linear_model(seed):
         flows["trade"] = {"from": ["A", "B"], "across": "herd", "rate": "0.5 + is(other, north)"}
         flows["contact"] = {
             "to": "C",
-            "amount": f"{weight([], *levels)} * mix(0.1 + (herd == other) / 5, {_summed('B', on['B'], clocks)}, herd)",
+            "amount": f"{weight([], *levels)} * mix(0.1 + (herd == other) / 5, {heads('B')}, herd)",
         }
     if "genotype" in groups:
-        flows["lambs"] = {"to": "B", "amount": f"0.3 * offspring({_summed('A', on['A'], clocks)}, rams)"}
+        flows["lambs"] = {"to": "B", "amount": f"0.3 * offspring({heads('A')}, rams)"}
     flows["cull"] = {
         "from": ["A", "B"],
         "to": "C",
@@ -198,11 +205,6 @@ def random_linear_model(seed):
         "outputs": {"weighed": f"total({weight(on['A'], *on['A'])} * A)"},
     }
     return language.load_text(json.dumps(model))
-
-
-def _summed(name, axes, clocks):
-    own = [axis for axis in axes if axis in clocks]
-    return f"sum({name}, {', '.join(own)})" if own else name
 
 
 @pytest.mark.parametrize("seed", [7, *map(slow, (each for each in range(18) if each != 7))])

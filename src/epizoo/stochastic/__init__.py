@@ -1,8 +1,8 @@
 """Whole animals and chance, in Numba. Other layers use these names and nothing else of it."""
 
 from epizoo.stochastic.faults import Notes
-from epizoo.stochastic.runner import cores
 from epizoo.stochastic.scheme import METHODS, Scheme
 from epizoo.stochastic.simulator import Lives, Runs, Simulator
+from epizoo.stochastic.threads import cores
 
 __all__ = ["METHODS", "Lives", "Notes", "Runs", "Scheme", "Simulator", "cores"]

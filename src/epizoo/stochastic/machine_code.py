@@ -25,12 +25,13 @@ from typing import NamedTuple
 
 from epizoo.files.cache import private_folder
 from epizoo.stochastic.structs import Plan, Run, Sweep
+from epizoo.stochastic.threads import in_threads
 
 _MOST_FOLDERS = 500
 _SEAL = "digest"
 _KERNEL = """\
-from epizoo.stochastic.kernel import pieces, runs
-from epizoo.stochastic.kernel.memory import OVER_A_SWEEP, OVER_RUNS, entry
+from epizoo.stochastic.kernel import events, pieces, runs
+from epizoo.stochastic.kernel.memory import AT_A_NUMBER, OVER_A_SWEEP, OVER_RUNS, entry
 
 
 @entry(OVER_RUNS)
@@ -38,20 +39,36 @@ def make_runs(plan, run):
     runs.make_runs(plan, run)
 
 
+@entry(AT_A_NUMBER)
+def fire(plan, run, stop):
+    events.fire(plan, run, plan.stop_route[stop], plan.stop_placement[stop])
+
+
 @entry(OVER_A_SWEEP)
 def survey(plan, run, sweep):
     return pieces.cut(plan, run, sweep) if sweep.most_pieces else pieces.tabulate(plan, run, sweep)
+"""
+_LEAPS = """\
+from epizoo.stochastic.kernel import leaps
+from epizoo.stochastic.kernel.memory import AT_A_NUMBER, entry
+
+
+@entry(AT_A_NUMBER)
+def leap(plan, run, stop):
+    leaps.leap(plan, run, plan.stop_length[stop])
 """
 _lock = threading.Lock()
 
 
 class Kernel(NamedTuple):
-    """Neither holds Python's lock while it runs."""
+    """Neither function holds Python's lock while it runs."""
 
     make_runs: Callable[[Plan, Run], None]
     survey: Callable[[Plan, Run, Sweep], int]
+    address_of_fire: int
 
 
+@cache
 def kernel() -> Kernel:
     module, pointer = loaded(_KERNEL), ctypes.c_void_p
     make_runs = ctypes.CFUNCTYPE(None, pointer, pointer)(module.make_runs.address)
@@ -59,7 +76,13 @@ def kernel() -> Kernel:
     return Kernel(
         lambda plan, run: make_runs(plan.address, run.address),
         lambda plan, run, sweep: survey(plan.address, run.address, sweep.address),
+        module.fire.address,
     )
+
+
+def address_of_leap() -> int:
+    """It is compiled apart, since most models never need it."""
+    return loaded(_LEAPS).leap.address
 
 
 def loaded(source: str) -> ModuleType:
@@ -77,6 +100,10 @@ def _loaded(source: str) -> ModuleType:
             if (shelf / name / _SEAL).read_text() == _digest(shelf / name):
                 (shelf / name).touch()
                 return _imported(shelf / name, name)
+    return in_threads([lambda: _compiled_somewhere(source, name, shelf)])[0]
+
+
+def _compiled_somewhere(source: str, name: str, shelf: Path | None) -> ModuleType:
     try:
         return _compiled(source, name, shelf)
     except OSError:

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import contextvars
-import os
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,17 +14,11 @@ from epizoo.model.grid import memory_available
 from epizoo.stochastic.codes import LOG_COLUMNS, SHORTFALL_COLUMNS, Status
 from epizoo.stochastic.machine_code import kernel
 from epizoo.stochastic.structs import Plan, Run
-
-Value = TypeVar("Value")
+from epizoo.stochastic.threads import cores, in_threads
 
 _MOST_ANIMALS, _BYTES_FOR_AN_ANIMAL = 5_000_000, 200
 _FIRST_ROOM, _GROWTH, _LISTED_FOR_AN_ANIMAL = 2**14, 8, 8
 _BATCHES_FOR_A_THREAD = 32
-_SECONDS_BETWEEN_LOOKS = 0.05
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def most_animals() -> int:
@@ -92,34 +83,6 @@ def make_runs(
     return Outcome(values, runs, min(failed, key=lambda each: each.number, default=None))
 
 
-def in_threads(
-    jobs: list[Callable[[], Value]], meanwhile: Callable[[], object] = lambda: None
-) -> list[Value]:
-    """The calling thread only waits, so that Ctrl-C reaches it while machine code is compiled or run."""
-    results: dict[int, Value] = {}
-    errors: list[BaseException] = []
-
-    def attempt(number: int) -> None:
-        try:
-            results[number] = jobs[number]()
-        except BaseException as error:
-            errors.append(error)
-
-    threads = [
-        threading.Thread(target=contextvars.copy_context().run, args=(attempt, number), daemon=True)
-        for number in range(len(jobs))
-    ]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        while thread.is_alive():
-            thread.join(_SECONDS_BETWEEN_LOOKS)
-            meanwhile()
-    if errors:
-        raise errors[0]
-    return [results[number] for number in range(len(jobs))]
-
-
 def _finish_batch(plan: Plan, run: Run, first_of_all: int) -> None:
     """A run that finds no room for an animal is made again with more."""
     while True:
@@ -160,7 +123,7 @@ def _new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool
     )
     _allocate(run, 4, "random", "cancelled")
     _allocate(run, plan.axes, "index", "position")
-    _allocate(run, plan.routes, "missed", "ceilings")
+    _allocate(run, plan.routes, "missed", "ceilings", "leapt", "haste")
     _allocate(run, plan.routes * SHORTFALL_COLUMNS, "shortfalls")
     _allocate(run, sites * plan.width, "counts", "list_starts", "list_room", "taken", "saved")
     _allocate(run, sites * plan.channels, "low", "high", "running")

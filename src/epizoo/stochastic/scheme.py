@@ -16,7 +16,8 @@ from epizoo.model.definition import Definition
 from epizoo.model.times import output_times
 from epizoo.stochastic.codes import Kind, Status
 from epizoo.stochastic.planning.planner import Planner
-from epizoo.stochastic.runner import Outcome, cores, make_runs
+from epizoo.stochastic.runner import Outcome, make_runs
+from epizoo.stochastic.threads import cores
 
 METHODS = ("exact", "steps")
 # Steps are cheaper once a run passes both of these: events in all, and for each count that would step.
@@ -26,8 +27,8 @@ _EVENTS_ALLOWED = 200
 _PILOT_SEED = 0
 # An outbreak that takes off one time in ten is seen in 97% of so many runs. Long runs are fewer.
 _PILOTS, _PILOT_EVENTS = 32, 4 * 10**6
-# The largest hazard times a step. The bias of a variance is in proportion to it, and amounts have no
-# variance.
+# A flow's hazard times a step, on average over those that it moves. The bias of a variance is in proportion
+# to it, and amounts have no variance.
 _HASTE_OF_ANIMALS, _HASTE_OF_AMOUNTS = 1 / 32, 1 / 8
 _WANTED_BIAS = 1e-3
 _MOST_STEPS, _MOST_STEPS_TIMES_COUNTS = 2**19, 5e7
@@ -80,8 +81,10 @@ def choose_scheme(planner: Planner, method: str | None) -> Scheme:
     if not stepped:
         return Scheme(method, most_events)
     haste = _HASTE_OF_ANIMALS if animals else _HASTE_OF_AMOUNTS
-    # Without clocks, all can take steps of their expected numbers, which shows the bias free of noise.
-    is_noisy = bool(planner.survey.plan.has_clocks.any())
+    # Where that is cheap, the pilots all take steps of their expected numbers, which is free of noise.
+    plan = planner.survey.plan
+    others = [name not in stepped for name in planner.model.compartments]
+    is_noisy = bool((plan.has_clocks | plan.has_space)[others].any())
     parts, bias, between = _step(
         planner, stepped if is_noisy else (*amounts, *countable), haste, most_events, is_noisy
     )
@@ -154,13 +157,14 @@ def _step(
         return _pilots(planner, stepped, parts, most_events, range(count), expects=True)
 
     while True:
-        coarse = pilots(parts // ratio, 1)
-        seen = coarse.threads[0].haste / ratio
+        coarse = pilots(parts // ratio, 1 + is_noisy)
+        seen = _haste(coarse) / ratio
         if seen > haste and 2 * parts <= most and not coarse.failed:
             parts *= 2 ** min(math.ceil(math.log2(seen / haste)), math.floor(math.log2(most / parts)))
             continue
-        count = int(np.clip(_PILOT_EVENTS // max(coarse.events, 1), 2, _PILOTS)) if is_noisy else 1
-        coarse, fine = pilots(parts // ratio, count) if is_noisy else coarse, pilots(parts, count)
+        if is_noisy and (count := min(_PILOTS, 2 * _PILOT_EVENTS // max(coarse.events, 1))) > 2:
+            coarse = pilots(parts // ratio, count)
+        fine = pilots(parts, len(coarse.values))
         if coarse.failed or fine.failed:
             # The runs themselves will name the cause, unless it is that the steps are too long.
             if parts >= 64 or 2 * parts > most:
@@ -172,6 +176,11 @@ def _step(
             bias = (difference + 2 * noise).max() / (ratio**2 - 1)
             return parts, float(bias) if seen * ratio <= 2 else math.inf, slope / parts / 2
         parts *= 2
+
+
+def _haste(pilots: Outcome) -> float:
+    leapt, haste = (sum(getattr(run, name) for run in pilots.threads) for name in ("leapt", "haste"))
+    return float(np.max(haste / np.maximum(leapt, 1e-300)))
 
 
 def _series_of(model: Definition, names: Collection[str]) -> list[int]:

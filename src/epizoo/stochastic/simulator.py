@@ -15,8 +15,9 @@ from epizoo.stochastic.codes import LOG_COLUMNS, NONE
 from epizoo.stochastic.faults import Notes, explain
 from epizoo.stochastic.planning.planner import Planner
 from epizoo.stochastic.refusals import check_amounts, check_not_shares
-from epizoo.stochastic.runner import Outcome, cores, in_threads, make_runs
+from epizoo.stochastic.runner import Outcome, make_runs
 from epizoo.stochastic.scheme import Scheme, choose_scheme
+from epizoo.stochastic.threads import cores, in_threads
 
 
 @dataclass(frozen=True)

@@ -155,14 +155,17 @@ class Plan(Struct):
     span_starts: Ints
     spans: Floats
 
-    # The last stop is at infinity. For a window, the placement is its number.
+    # The address of the function for events. The last stop is at infinity; a window's placement is its
+    # number.
+    fire: int
     stop_time: Floats
     stop_kind: Ints
     stop_route: Ints
     stop_placement: Ints
     stop_length: Floats
 
-    # The channels and bins that move in leaps. A channel has a hazard for each of its ways.
+    # The address of the function that leaps, and the channels and bins that do. Each way has a hazard.
+    leap: int
     leap_channels: Ints
     leap_channel_count: int
     leap_bins: Ints
@@ -198,8 +201,9 @@ class Run(Struct):
     ceilings: Floats
     # By route: the runs in which an event fell short; the latest, and the first with its time and numbers.
     shortfalls: Floats
-    # The largest hazard times a leap.
-    haste: float
+    # By route: how many its leaps would move, and that times its hazard times their length.
+    leapt: Floats
+    haste: Floats
 
     random: Bits
     now: float

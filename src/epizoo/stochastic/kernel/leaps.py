@@ -53,21 +53,20 @@ def _find_hazards(plan: Plan, run: Run, length: float) -> None:
                 continue
             route, first = plan.channel_route[channel], site * plan.hazards + plan.hazard_starts[channel]
             describe(plan, run, site, plan.members[plan.member_starts[channel]])
+            heads = 0.0 if plan.route_source[route] == NONE else _heads(plan, run, site, channel)
             for way in range(plan.route_ways[route]):
                 run.way = way
                 rate = evaluate(plan, run, plan.route_law[route])
                 if not -ROUNDING <= rate < np.inf:
-                    if plan.route_source[route] == NONE or _heads(plan, run, site, channel) > 0:
+                    if plan.route_source[route] == NONE or heads > 0:
                         fail(run, Status.BAD_RATE.value, route, rate)
                         return
                     rate = 0.0
                 run.hazard[first + way] = max(rate, 0.0)
-                if (
-                    plan.route_source[route] != NONE
-                    and rate * length > run.haste
-                    and _heads(plan, run, site, channel) > 0
-                ):
-                    run.haste = rate * length
+                if plan.expects:
+                    moved = heads * min(rate * length, 1.0)
+                    run.leapt[route] += moved
+                    run.haste[route] += moved * rate * length
 
 
 @compiled

@@ -94,14 +94,14 @@ lower_getattr_generic(_StructType)(_get)
 lower_setattr_generic(_StructType)(_set)
 
 PLAN, RUN, SWEEP = _StructType(Plan), _StructType(Run), _StructType(Sweep)
-BOUND = types.void(PLAN, RUN, types.int64)
+AT_A_NUMBER = types.void(PLAN, RUN, types.int64)
 EVALUATE = types.float64(PLAN, RUN, types.int64)
 OVER_RUNS = types.void(PLAN, RUN)
 OVER_A_SWEEP = types.int64(PLAN, RUN, SWEEP)
 
 
 def _caller(field: str, signature: Any) -> Any:
-    """Calls the model's function whose address is in that field of the plan."""
+    """Calls the function whose address is in that field of the plan."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         gives = signature.return_type != types.void
@@ -113,6 +113,10 @@ def _caller(field: str, signature: Any) -> Any:
     return intrinsic(lambda _context, _plan, _run, _number: (signature, generate))
 
 
-# Fills the bounds of a site's channels; and gives the value of a numbered formula.
-bound: Callable[[Plan, Run, int], None] = _caller("bound", BOUND)
+# Fills the bounds of a site's channels.
+bound: Callable[[Plan, Run, int], None] = _caller("bound", AT_A_NUMBER)
+# Numba optimises a function again in each of its callers, so these two large ones are compiled apart.
+fire: Callable[[Plan, Run, int], None] = _caller("fire", AT_A_NUMBER)
+leap: Callable[[Plan, Run, int], None] = _caller("leap", AT_A_NUMBER)
+# Gives the value of a numbered formula.
 evaluate: Callable[[Plan, Run, int], float] = _caller("evaluate", EVALUATE)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from epizoo.stochastic.kernel.memory import compiled, evaluate, inlined
+from epizoo.stochastic.kernel.memory import compiled, evaluate
 from epizoo.stochastic.structs import Plan, Run, Sweep
 
 
@@ -35,7 +35,7 @@ def _next_point(run: Run, sweep: Sweep) -> bool:
     return False
 
 
-@inlined
+@compiled
 def tabulate(plan: Plan, run: Run, sweep: Sweep) -> int:
     _first_point(run, sweep)
     points = 0
@@ -47,7 +47,7 @@ def tabulate(plan: Plan, run: Run, sweep: Sweep) -> int:
             return points
 
 
-@inlined
+@compiled
 def cut(plan: Plan, run: Run, sweep: Sweep) -> int:
     """Makes each piece as long as it can be, by bisection, so that one ends at each jump.
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from epizoo.stochastic.codes import NONE, REPORT, Status, Stop
 from epizoo.stochastic.kernel.draws import start_stream
-from epizoo.stochastic.kernel.events import fire
 from epizoo.stochastic.kernel.jumps import (
     draw_wait,
     pass_edge,
@@ -14,14 +13,13 @@ from epizoo.stochastic.kernel.jumps import (
     refresh_all,
     try_candidate,
 )
-from epizoo.stochastic.kernel.leaps import leap
-from epizoo.stochastic.kernel.memory import compiled, evaluate, inlined
+from epizoo.stochastic.kernel.memory import compiled, evaluate, fire, leap
 from epizoo.stochastic.structs import Plan, Run
 
 _BETWEEN_CHECKS = 255
 
 
-@inlined
+@compiled
 def make_runs(plan: Plan, run: Run) -> None:
     """From `run.number` up to `run.last_number`, or until one fails. Each is reported at `run.times`."""
     while run.number < run.last_number:
@@ -52,7 +50,7 @@ def _start(plan: Plan, run: Run) -> None:
         run.ceilings[route] = plan.ceiling
 
 
-@inlined
+@compiled
 def _advance(plan: Plan, run: Run, until: float) -> None:
     """At one time, the ends of clocks come first and then the stops."""
     while not run.status:
@@ -89,9 +87,9 @@ def _make_stop(plan: Plan, run: Run) -> None:
     if plan.stop_kind[stop] == Stop.WINDOW.value:
         run.window = plan.stop_placement[stop]
     elif plan.stop_kind[stop] == Stop.EVENT.value:
-        fire(plan, run, plan.stop_route[stop], plan.stop_placement[stop])
+        fire(plan, run, stop)
     else:
-        leap(plan, run, plan.stop_length[stop])
+        leap(plan, run, stop)
     if run.cancelled[0]:
         run.status = Status.CANCELLED.value
     if not run.status:

@@ -19,10 +19,10 @@ from epizoo.stochastic.writing.program import Formula, Spread, Written
 from epizoo.stochastic.writing.terms import SITES
 
 # A density is even inside each piece. These are the equal pieces of each clock, by how many it is on; it is
-# cut at its jumps too, and wherever it would change by more than a twentieth.
+# cut at its jumps too, and wherever it would change by more than a quarter.
 _PIECES = {1: 1024, 2: 192}
 _PIECES_OF_MANY, _FEWEST_PIECES, _VALUES_WANTED = 32, 64, 4e6
-_SMOOTH = Tightness(0.05, np.inf, 1e-6, 2000)
+_SMOOTH = Tightness(0.25, np.inf, 1e-6, 2000)
 _ROUNDING = 1e-11
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from epizoo.model.definition import Definition
 from epizoo.model.expressions import TIME
 from epizoo.stochastic.codes import NONE, Kind
+from epizoo.stochastic.machine_code import address_of_leap
 from epizoo.stochastic.planning.agenda import Agenda
 from epizoo.stochastic.planning.partition import partitioned
 from epizoo.stochastic.planning.placements import Placements
@@ -63,7 +64,9 @@ class Planner:
         """There is one plan, which each call changes."""
         self._rows.step(stepped)
         self.agenda.fill(parts if stepped else 0)
-        self.survey.plan.update(most_events=most_events, expects=expects)
+        self.survey.plan.update(
+            most_events=most_events, expects=expects, leap=address_of_leap() if stepped else 0
+        )
         return self.survey.plan
 
 

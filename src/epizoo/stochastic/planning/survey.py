@@ -60,6 +60,7 @@ class Survey:
         self._sizes: dict[str, int] = {}
         self._starts, self._filled = dict.fromkeys(program.symbols.tables, 0), 0
         self.plan = Plan(bound=code.bound.address, evaluate=code.evaluate.address, tables=np.zeros(1024))
+        self.plan.update(fire=self._kernel.address_of_fire)
         self._run = Run(now=model.time.start)
         self.set_sizes(
             {name: len(self.given.cell_edges(name)) - 1 + self.has_pool(name) for name in program.celled}

@@ -39,11 +39,11 @@ from numpy import inf, nan
 from epizoo.stochastic.kernel import functions as f
 from epizoo.stochastic.kernel import intervals as i
 from epizoo.stochastic.kernel.animals import elapsed, everyone, sample
-from epizoo.stochastic.kernel.memory import BOUND, EVALUATE, entry
+from epizoo.stochastic.kernel.memory import AT_A_NUMBER, EVALUATE, entry
 from epizoo.stochastic.kernel.sums import contribute
 
 
-@entry(BOUND)
+@entry(AT_A_NUMBER)
 def bound(plan, run, site):
 {bound}
 
@@ -110,7 +110,9 @@ class Program:
         }
         self.growth = {clock.name: self._lowered(clock.growth) for clock in model.clocks if clock.growth}
         self.times = {
-            flow.name: tuple(each and self._lowered(each) for each in (flow.at, flow.every, flow.until))
+            flow.name: tuple(
+                self._lowered(each) if each else None for each in (flow.at, flow.every, flow.until)
+            )
             for flow in model.flows.values()
             if isinstance(flow, Event)
         }
