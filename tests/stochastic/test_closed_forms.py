@@ -209,3 +209,18 @@ def test_an_amount_follows_its_equation_between_jumps():
     assert_mean(found["W"][:, :3], 3 * (np.exp(-0.7 * times) - np.exp(-2 * times)) / 1.3, slack=1e-3)
     assert found["V"][0] == pytest.approx([*2.5 * np.exp(-2 * times), 2.5 * np.exp(-8) - 0.0001], rel=1e-9)
     assert_distributed(found["S"][:, 2], stats.binom.pmf(np.arange(11), 10, np.exp(-1.25 * (1 - np.exp(-6)))))
+
+
+def test_each_herd_keeps_its_whole_size_whatever_the_order_of_the_axes():
+    model = """
+        time: {unit: day, start: 0, stop: 1}
+        axes: {genotype: {alleles: [A, B]}, herd: {levels: [north, south, west]}}
+        parameters: {size: {by: herd, values: [7, 1, 12]}, rams: {by: allele, values: [0.3, 0.7]}}
+        compartments: {S: [genotype, herd]}
+        initial: {S: size * hardy_weinberg(rams)}
+        outputs: {herds: "sum(S, genotype)", rare: 'total(at(S, genotype, "A/A"))'}
+    """
+    found = runs_of(model, 5000)
+    for herd, size in {"north": 7, "south": 1, "west": 12}.items():
+        assert (found[f"herds[{herd}]"] == size).all()
+    assert_mean(found["rare"], 20 * 0.09)

@@ -146,6 +146,7 @@ class Plan(Struct):
     spreads: Ints
     mass_starts: Ints
     masses: Floats
+    mass_levels: Ints
     # A spread has running shares over its pieces, for each level and site, and each piece's span on each
     # clock.
     spread_pieces: Ints

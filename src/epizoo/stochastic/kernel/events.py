@@ -183,7 +183,7 @@ def _arrive(plan: Plan, run: Run, route: int, placement: int) -> None:
             here = heads * share if flows else binomial(run, heads, share)
             heads, left = heads - here, left - mass
             if here > 0:
-                describe(plan, run, sites.start + number, plan.bin_starts[target] + level)
+                describe(plan, run, sites.start + number, plan.bin_starts[target] + plan.mass_levels[first])
                 _send_off(plan, run, route, placement, NONE, NONE, here)
 
 

@@ -46,8 +46,9 @@ def partitioned(survey: Survey) -> Partition:
     poles = set()
     for factor, formula in program.factors.items():
         low, high = survey.bounds(formula, pieces)
-        survey.store(factor.low.table, low)
-        survey.store(factor.high.table, high)
+        whole = tuple(k for k, index in enumerate(formula.arguments) if index not in factor.low.indices)
+        survey.store(factor.low.table, low.min(whole))
+        survey.store(factor.high.table, high.max(whole))
         for place, index in enumerate(formula.arguments):
             if index in formula.moving and index.range != TIME:
                 first = np.nan_to_num(np.take(high, 0, place), posinf=0.0)

@@ -11,7 +11,7 @@ import numpy as np
 from epizoo.aliases import Floats
 from epizoo.errors import ComputationError
 from epizoo.model.expressions import TIME
-from epizoo.stochastic.codes import Start
+from epizoo.stochastic.codes import NONE, Start
 from epizoo.stochastic.planning.rows import Rows, starts_of
 from epizoo.stochastic.planning.survey import Pieces, Survey, Tightness, exactly, points
 from epizoo.stochastic.planning.tables import GAUSS_POINTS
@@ -37,6 +37,7 @@ class Placements:
         self._strides: list[Sequence[int]] = []
         self._spreads: list[list[int]] = []
         self._masses: list[Floats] = []
+        self._levels: list[np.ndarray] = []
         self._made: dict[tuple[int, float | None], int] = {}
         self._entries = {clock: self._entry(clock) for clock in self._program.entries}
         for written in self._program.routes:
@@ -86,11 +87,23 @@ class Placements:
             } - set(self._program.clocks)
             extents = [self._survey.size(name) if name in own else 1 for name in self._ranges]
             self._made[key] = len(self._masses)
-            self._masses.append(np.broadcast_to(np.maximum(mass, 0), extents).ravel())
+            self._add_masses(np.broadcast_to(np.maximum(mass, 0), extents), written)
             self._spreads.append(
                 [each for each, _ in spreads] if written.route.shape else self._entering(written)
             )
         return self._made[key]
+
+    def _add_masses(self, masses: Floats, written: Written) -> None:
+        """Rounding keeps whole totals along the first axis, so one that has such totals goes first."""
+        is_known = written.law != NONE and not written.reads and masses.any()
+        counts = masses * (self._survey.number(Formula(written.law)) / masses.sum() if is_known else 1)
+        axes = range(masses.ndim - 1)
+        totals = (np.moveaxis(counts, axis, 0).reshape(counts.shape[axis], -1).sum(1) for axis in axes)
+        is_broken = [not np.allclose(each, each.round(), rtol=1e-9) for each in totals]
+        order = [*sorted(axes, key=is_broken.__getitem__), len(axes)]
+        levels = np.arange(masses[..., 0].size).reshape(*masses.shape[:-1], 1)
+        self._masses.append(masses.transpose(order).ravel())
+        self._levels.append(np.broadcast_to(levels, masses.shape).transpose(order).ravel())
 
     def total(self, placement: int) -> float:
         return float(self._masses[placement].sum())
@@ -182,6 +195,7 @@ class Placements:
             spreads=joined(self._spreads),
             mass_starts=starts_of(map(len, self._masses)),
             masses=joined(self._masses),
+            mass_levels=joined(self._levels),
             spread_pieces=[len(each) // (2 * len(self._program.clocks)) for each in self._spans],
             spread_strides=joined(self._strides),
             share_starts=starts_of(map(len, self._shares)),

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from epizoo.model.expressions import Call, Expr, rewritten
+from epizoo.model.expressions import Call, Expr, rewritten, walk
 from epizoo.stochastic.writing.terms import (
     NODES,
     SITES,
@@ -166,9 +166,28 @@ def total(index: Index, operand: Expr) -> Expr:
             return replace(
                 operand, by=by[:place] + by[place + 1 :], indices=indices[:place] + indices[place + 1 :]
             )
-        case Total(inner, summand) if inner.range == SITES and inner != index:
-            return Total(inner, total(index, summand))
+        case Total(inner, summand) if inner != index:
+            moved = total(index, summand)
+            if inner.range == SITES or not any(
+                isinstance(n, Total) and n.index == index for n in walk([moved])
+            ):
+                return Total(inner, moved)
     return Total(index, operand)
+
+
+def needed_heads(term: Expr, index: Index) -> Count | None:
+    """A count that varies on `index`, and without which `term` is 0."""
+    match term:
+        case Count(of_flow=False) if index in variables(term).free:
+            return term
+        case Animals(heads) | Call("/", (heads, _)):
+            return needed_heads(heads, index)
+        case Call("*", factors):
+            return next(filter(None, (needed_heads(each, index) for each in factors)), None)
+        case Total(inner, summand) if inner != index and (found := needed_heads(summand, index)):
+            whole = total(inner, found) if inner in variables(found).free else found
+            return whole if isinstance(whole, Count) else None
+    return None
 
 
 def counted_in_cells(node: Expr) -> str | None:

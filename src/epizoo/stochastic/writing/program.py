@@ -13,11 +13,11 @@ from epizoo.model import expressions as ex
 from epizoo.model.definition import Definition, Event
 from epizoo.model.expressions import Call, Expr, walk
 from epizoo.stochastic.codes import NONE, Kind
-from epizoo.stochastic.writing.integrals import counted_in_cells
+from epizoo.stochastic.writing.integrals import counted_in_cells, settled
 from epizoo.stochastic.writing.lowering import Lowering, Place
 from epizoo.stochastic.writing.routes import Route, routes_of
 from epizoo.stochastic.writing.shapes import Part, parts_of
-from epizoo.stochastic.writing.tabling import Tabling, is_bounded
+from epizoo.stochastic.writing.tabling import Tabling, as_bounded, is_bounded
 from epizoo.stochastic.writing.terms import (
     ONE,
     SITE,
@@ -92,17 +92,20 @@ class Written:
 
 class Program:
     def __init__(self, model: Definition) -> None:
-        self._lowering, self._tabling = Lowering(model), Tabling()
-        lowering = self._lowering
+        self._lowering = lowering = Lowering(model)
+        routes = list(routes_of(lowering))
+        series = [(lowering.lower(each, Place()), axes) for each, axes in _series(model)]
+        terms = [*(each.law for each in routes if each.law), *(term for term, _ in series)]
+        self.celled = frozenset(filter(None, map(counted_in_cells, walk(map(settled, terms)))))
+        self._tabling = Tabling(self.celled)
         self.axes, self.clocks = lowering.axes, lowering.clocks
         bins = ((name, lowering.ordered(each.axes)) for name, each in model.compartments.items())
         self.tallies = {name: lowering.tallied_by(name) for name in model.flows}
         self.symbols = Symbols(self.clocks, Numbering([*bins, *self.tallies.items()]))
         self._blocks: dict[tuple[Expr | None, str], list[str]] = {}
-        self._terms: list[Expr] = []
         self._bounds: dict[int, Expr] = {}
-        self._blocks[None, "report"] = self._report(model)
-        self.routes = [self._written(number, route) for number, route in enumerate(routes_of(lowering))]
+        self._blocks[None, "report"] = self._report(series)
+        self.routes = [self._written(number, route) for number, route in enumerate(routes)]
         self.entries = {
             clock.name: self._spreads(parts_of(clock.entry, [clock.name], lowering))
             for clock in model.clocks
@@ -128,9 +131,6 @@ class Program:
         self.known = {table: self._as_it_is(term) for table, term in self._tabling.known.items()}
         self.sums = [each.indices if is_bounded(each) else () for each in self._tabling.shared]
         self.sum_depth = max(map(_depth_of_sums, self._tabling.shared), default=0)
-        self.celled = frozenset(
-            filter(None, map(counted_in_cells, walk([*self._terms, *self._tabling.known.values()])))
-        )
         self.source = _SOURCE.format(bound=_indented(self._bound()), evaluate=_indented(self._evaluate()))
 
     def _written(self, number: int, route: Route) -> Written:
@@ -139,7 +139,7 @@ class Program:
         law, by = route.law and tabling.for_values(route.law), tuple[str, ...]()
         if route.law and route.bound:
             law = tabling.for_bounds(route.law, in_cells=in_cells)
-            self._bounds[number] = bound = tabling.for_bounds(route.bound, in_cells=in_cells)
+            self._bounds[number] = bound = as_bounded(tabling.for_bounds(route.bound, in_cells=in_cells))
             groups = filter(lowering.model.is_group, home.axes) if route.kind == Kind.INFLOW else ()
             read = (each.range for each in variables(bound).free if each.depth == 0)
             by = lowering.ordered([*read, *groups, *route.given])
@@ -181,7 +181,6 @@ class Program:
 
     def _numbered(self, key: tuple[Expr, str], lines: list[str]) -> int:
         self._blocks.setdefault(key, lines)
-        self._terms.append(key[0])
         return list(self._blocks).index(key)
 
     def _lowered(self, node: Expr) -> Formula:
@@ -224,12 +223,11 @@ class Program:
         result = Writer(self.symbols).value(term, scope, sampled=way is None)
         return self._numbered((term, f"law {way}"), [*scope.lines, f"return {result}"])
 
-    def _report(self, model: Definition) -> list[str]:
+    def _report(self, series: Iterable[tuple[Expr, Sequence[str]]]) -> list[str]:
         writer, scope = Writer(self.symbols), self._own_scope()
-        for series, axes in _series(model):
-            self._terms.append(term := self._tabling.for_values(self._lowering.lower(series, Place())))
+        for term, axes in series:
             with writer.loops(scope, [self._level_on(axis) for axis in axes]) as inner:
-                result = writer.value(term, inner)
+                result = writer.value(self._tabling.for_values(term), inner)
                 inner.lines += [f"run.report[column] = {result}", "column += 1"]
         return ["column = run.column", *scope.lines, "return 0.0"]
 
@@ -261,11 +259,15 @@ class Program:
         written = self.routes[number]
         indices = [Index(axis) for axis in written.by]
         with writer.loops(scope, indices) as inner:
-            if indices and written.route.source and any(isinstance(node, Total) for node in walk([bound])):
+            loops = (node for node in walk([bound]) if isinstance(node, Total))
+            is_dear = self.celled & set(written.by) or any(
+                variables(node).free & set(indices) for node in loops
+            )
+            if written.route.source and is_dear:
                 heads = Count(
                     written.route.source, written.by, tuple(indices), SITE if written.in_cells else None
                 )
-                inner.lines += [f"if counts[{writer.address(heads, inner)}] == 0:", "    continue"]
+                writer.skip_if_empty(heads, inner)
             low, high = writer.bounds(bound, inner)
             channel = writer.offset(f"first + plan.route_channels[{number}]", written.by, indices, inner)
             inner.lines += [f"channel = {channel}", f"run.low[channel], run.high[channel] = {low}, {high}"]

@@ -7,13 +7,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cache
 
-from epizoo.model.expressions import Call, Expr, Number
-from epizoo.stochastic.writing.integrals import settled
+from epizoo.model.expressions import Call, Expr, Number, rewritten
+from epizoo.stochastic.writing.integrals import settled, total
 from epizoo.stochastic.writing.terms import (
+    ONE,
     SITES,
     WINDOW,
     Animals,
@@ -28,6 +29,7 @@ from epizoo.stochastic.writing.terms import (
     entry_at,
     in_order,
     is_sampling,
+    product,
     variables,
 )
 
@@ -38,7 +40,8 @@ _CHEAP = ("+", "-", "*", "/", "where", "==")
 class Tabling:
     """Each of its lists is in an order in which an item needs only those before it."""
 
-    def __init__(self) -> None:
+    def __init__(self, celled: Collection[str]) -> None:
+        self._celled = celled
         self.known: dict[Table, Expr] = {}
         self.factors: dict[Expr, Factor] = {}
         # With each, whether its terms come from the cells, and not from what has no place.
@@ -79,9 +82,11 @@ class Tabling:
             return _with_operands(node, self._factor)
         if node not in self.factors:
             ends = (Table(end, (str(len(self.factors)),)) for end in ("low", "high"))
-            self.factors[node] = Factor(
-                node, *(entry_at(end, *in_order(variables(node).free)) for end in ends)
-            )
+            free = variables(node).free
+            # Bounds for every pair of cells would cost more than the candidates that they save.
+            cells = {each for each in free if each.range in self._celled}
+            by = in_order(free - cells if len(cells) > 1 else free)
+            self.factors[node] = Factor(node, *(entry_at(end, *by) for end in ends))
         return self.factors[node]
 
     def _shared(self, node: Expr, in_cells: bool) -> Expr:
@@ -97,6 +102,22 @@ class Tabling:
             self._sums[node] = Shared(operand, len(self.shared), indices)
             self.shared[self._sums[node]] = over_cells
         return self._sums[node]
+
+
+def as_bounded(term: Expr) -> Expr:
+    """`term` without what only its value needs. Sums over animals may then become sums of counts."""
+
+    def change(node: Expr) -> Expr:
+        match node:
+            case Factor():
+                return replace(node, operand=ONE)
+            case Animals(heads, _, weight):
+                return product(heads, weight)
+            case Total(index, operand) if index.range != SITES:
+                return total(index, operand)
+        return node
+
+    return rewritten(term, change)
 
 
 def is_bounded(node: Shared) -> bool:

@@ -12,9 +12,11 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Generic, TypeVar
 
-from epizoo.model.expressions import Call, Expr, Number
-from epizoo.stochastic.writing.tabling import is_bounded
+from epizoo.model.expressions import Call, Expr, Number, walk
+from epizoo.stochastic.writing.integrals import needed_heads
+from epizoo.stochastic.writing.tabling import as_bounded, is_bounded
 from epizoo.stochastic.writing.terms import (
+    SITES,
     Animals,
     Count,
     Entry,
@@ -128,6 +130,10 @@ class Writer:
         ):
             yield innermost
 
+    def skip_if_empty(self, heads: Count | None, loop: Scope) -> None:
+        if heads:
+            loop.lines += [f"if counts[{self.address(heads, loop)}] == 0:", "    continue"]
+
     def _size(self, name: str) -> str:
         return f"sizes[{self._symbols.ranges[name]}]"
 
@@ -194,6 +200,7 @@ class Writer:
             case Total(index, operand):
                 total = self._let(scope, "0.0")
                 with self.loops(scope, [index]) as inner:
+                    self.skip_if_empty(_gate(node), inner)
                     term = self.value(operand, inner, sampled=sampled)
                     inner.lines.append(f"{total} += {term}")
                 return total
@@ -274,13 +281,10 @@ class Writer:
             case Total(index, operand):
                 totals = self._let_both(scope, "0.0, 0.0")
                 with self.loops(scope, [index]) as inner:
+                    self.skip_if_empty(_gate(node), inner)
                     terms = self.bounds(operand, inner)
                     inner.lines += [f"{total} += {term}" for total, term in zip(totals, terms, strict=True)]
                 return totals
-            case Animals(heads, _, weight):
-                return self._let_both(
-                    scope, f"i.scale({self.value(heads, scope)}, {', '.join(self.bounds(weight, scope))})"
-                )
         assert isinstance(node, Call)
         parts = [self.bounds(each, scope) for each in node.arguments]
         sharp = [low == high for low, high in parts]
@@ -293,17 +297,25 @@ class Writer:
     def contribute(self, node: Shared, scope: Scope) -> None:
         """Add the site's own term to each entry of a running sum."""
         with self.loops(scope, node.indices) as inner:
-            term, here = node.operand, inner
-            if isinstance(term, Total):
+            term, here = as_bounded(node.operand), inner
+            if isinstance(term, Total) and term.index.range == SITES:
                 here = Scope(inner, {term.index: "site"}, lines=inner.lines)
                 term = term.operand
             low, high = self.bounds(term, here)
             inner.lines.append(f"contribute(plan, run, site, {self._in_sums(node, inner)}, {low}, {high})")
 
 
+def _gate(node: Total) -> Count | None:
+    """What to look at first in each turn of a loop that is dear enough to be worth that."""
+    is_dear = any(
+        isinstance(each, Total) or getattr(each, "function", "") == "/" for each in walk([node.operand])
+    )
+    return needed_heads(node.operand, node.index) if is_dear else None
+
+
 @lru_cache(maxsize=2**14)
 def _is_uncertain(node: Expr) -> bool:
-    return isinstance(node, Factor | Shared | Animals) or any(map(_is_uncertain, node.children))
+    return isinstance(node, Factor | Shared) or any(map(_is_uncertain, node.children))
 
 
 @lru_cache(maxsize=2**14)
