@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from epizoo.errors import EpizooWarning, InputError
 from epizoo.files.cells import Cell, clean, name_key
 from epizoo.files.dates import EXCEL_EPOCH
+from epizoo.files.opendocument import Merge, ods_merges
 from epizoo.files.vocabulary import SYNONYMS, word_key
 from epizoo.spelling import spelt
 
@@ -125,7 +126,7 @@ def _read_sheets(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
         if not chosen:
             raise InputError(f"{name}: no sheet '{wanted}'; the sheets are {', '.join(map(repr, titles))}")
     xlsx = _Xlsx(data, description) if description else None
-    sheets = []
+    sheets, in_ods = [], ods_merges(data)
     for title in chosen:
         label = f"{name} (sheet '{title}')" if len(titles) > 1 else name
         sheet = book.get_sheet_by_name(title)
@@ -133,6 +134,7 @@ def _read_sheets(data: bytes, name: str, wanted: str | None) -> list[Sheet]:
             raise too_many_cells(label)
         rows = keep_filled(xlsx.rows(title) if xlsx else _plain_rows(sheet), label)
         merges = [(top + 1, left, bottom + 1) for (top, left), (bottom, _) in sheet.merged_cell_ranges or ()]
+        merges += in_ods.get(title, [])
         sheets.append(
             Sheet(label, rows, epoch=xlsx.epoch if xlsx else EXCEL_EPOCH, merged=_shown(rows, merges))
         )
@@ -155,8 +157,7 @@ def _checked_archive(data: bytes, name: str) -> bytes | None:
         return archive.read("xl/workbook.xml") if "xl/workbook.xml" in names else None
 
 
-def _shown(rows: list[Row], merges: Iterable[tuple[int, int, int]]) -> dict[tuple[int, int], Cell]:
-    """`merges` are the first row, the position and the last row of each block of merged cells."""
+def _shown(rows: list[Row], merges: Iterable[Merge]) -> dict[tuple[int, int], Cell]:
     cells = {row.number: row.cells for row in rows}
     return {
         (number, position): cells[top][position]
