@@ -7,17 +7,24 @@ from collections.abc import Collection
 
 from epizoo.files.cells import Cell, as_text
 from epizoo.files.dates import is_year
-from epizoo.files.numbers import is_number
+from epizoo.files.numbers import is_number, parse_number
 from epizoo.files.sheets import Row
 from epizoo.files.vocabulary import folded
 
 _WORD = (
     r"(?:(?:grand |sub[ -]?|sous[ -]|sotto)?tota(?:ls?|le|al|ux)(?: gene?rale?| geral)?"
-    r"|sum|(?:zwischen)?summe|gesamt(?:summe)?|insgesamt|somme)"
+    r"|sum|(?:zwischen)?summe|gesamt(?:summe)?|insgesamt|somme|totaal"
+    r"|all ages?(?: groups| classes)?|tous (?:les )?ages|alle alters(?:klassen|gruppen)"
+    r"|todas (?:las|as) (?:edades|idades)|tutte le eta|alle leeftijden)"
 )
+# These may be names too, as All Saints is, so they mark a total only where the numbers add up.
+_ALL = re.compile(
+    r"(?:all|alle|tous|toutes|tod[oa]s|tutt[ie])(?: .+)?|overall|ensemble|combined|both(?: .+)?"
+)
+_MOST_ALLS = 3  # in one column. Each costs a pass over the table, and more of them are names or remarks.
 _TOTAL = re.compile(rf"{_WORD}:?")
 _TOTAL_OF = re.compile(rf"{_WORD}(?: for| of|:)? (.+?):?|(.+) {_WORD}:?")
-_HINT = re.compile("tota|s[ou]m|gesamt", re.IGNORECASE)
+_HINT = re.compile("tot|s[ou]m|gesamt|all|tou[st]|tod|tutt|ensemble|combined|both", re.IGNORECASE)
 # It is a place too, so it marks a total only as the last row.
 _SOMME = "somme"
 
@@ -31,6 +38,9 @@ def without_totals(body: list[Row], levels: Collection[str]) -> tuple[list[Row],
     spared = set(map(folded, levels))
     texts = {cell for row in body for cell in row.cells if isinstance(cell, str)}
     marks = {text for text in texts if _HINT.search(text) and folded(text) not in spared}
+    marks = {
+        text for text in marks if any(form.fullmatch(folded(text)) for form in (_TOTAL, _TOTAL_OF, _ALL))
+    }
     if not marks:
         return body, []
     totals = _subtotals(body, {text for text in marks if folded(text) != _SOMME})
@@ -56,11 +66,34 @@ def _subtotals(body: list[Row], marks: set[str]) -> dict[int, int]:
         others = {folded(as_text(cell)) for cell in set(column)}
         words = {cell for cell in marks.intersection(column) if _names_total(cell, others)}
         lefts = _filled_down(body, position)
+        for word in sorted(cell for cell in marks.intersection(column) if _ALL.fullmatch(folded(cell)))[
+            :_MOST_ALLS
+        ]:
+            own = {left for left, cell in zip(lefts, column, strict=True) if cell == word}
+            alike = [
+                row
+                for row, left, cell in zip(body, lefts, column, strict=True)
+                if left in own and cell not in words
+            ]
+            if word not in words and _adds_up(alike, position, word):
+                words.add(word)
         parts = {left for left, cell in zip(lefts, column, strict=True) if cell not in words and cell != ""}
         for index, row in enumerate(body):
             if column[index] in words and lefts[index] in parts and any(map(is_number, row.cells[position:])):
                 found.setdefault(index, position)
     return found
+
+
+def _adds_up(rows: list[Row], position: int, word: str) -> bool:
+    """Whether those with `word` at `position` have the same sum as the others, in a column to the right."""
+    totals = [row for row in rows if row.cells[position : position + 1] == [word]]
+    parts = [row for row in rows if row.cells[position : position + 1] != [word]]
+
+    def total(rows: list[Row], at: int) -> float:
+        return sum(parse_number(row.cells[at], ".") or 0 for row in rows if at < len(row.cells))
+
+    columns = range(position + 1, len(totals[0].cells))
+    return len(parts) > len(totals) and any(total(totals, at) == total(parts, at) > 0 for at in columns)
 
 
 def _names_total(text: str, others: Collection[str]) -> bool:
