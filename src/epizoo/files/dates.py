@@ -40,12 +40,23 @@ _WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|de)\b")
 _WEEK = r"(?:w|wk|week|kw|woche|s|sem|semaine|semana|settimana)"
 _QUARTER = r"(?:q|qtr|quarter|t|trim|trimestre|quartal|kwartaal)"
+_ORDINAL = r"(?:st|nd|rd|th|er|re|ere|e|eme|de|ste|o|do|to|°)?"
 _NUMBER_AND_YEAR = (
     r"(?P<year>\d{4}) ?%s ?(?P<n>\d\d?)",
     r"%s ?(?P<n>\d\d?) (?P<year>\d{4})",
-    r"(?P<n>\d\d?) ?%s ?(?P<year>\d{4})",
+    rf"(?P<n>\d\d?){_ORDINAL} ?%s ?(?P<year>\d{{4}})",
+    rf"(?P<year>\d{{4}}) (?P<n>\d\d?){_ORDINAL} ?%s",
 )
 _WEEKS, _QUARTERS = ([re.compile(form % word) for form in _NUMBER_AND_YEAR] for word in (_WEEK, _QUARTER))
+_NUMBERED = re.compile(rf"[^\W\d]*\.? ?(\d{{1,3}})\.?{_ORDINAL}\.?(?: ?(?:{_WEEK}|{_QUARTER})\.?)?")
+_IN_WORDS = (
+    "i first premier erstes primer primo eerste primeiro",
+    "ii second deuxieme zweites segundo secondo tweede",
+    "iii third troisieme drittes tercer terzo derde terceiro",
+    "iv fourth quatrieme viertes cuarto quarto vierde",
+)
+_RUN = r"(?P<first>[a-z]{3,})\.?(?: ?[-/] ?| (?:to|a|bis|tot) | )(?P<last>[a-z]{3,})\.?"
+_RUN_OF_MONTHS = re.compile(rf"(?:{_QUARTER} ?\d:? ?)?\(?{_RUN}\)?")
 # The seasons of the northern hemisphere, by the month in which each begins.
 _SEASONS = {
     3: "spring printemps fruhling fruhjahr primavera lente voorjaar",
@@ -84,6 +95,27 @@ def month_number(text: str) -> int | None:
         if len(word) >= 3 and any(name.startswith(word) for name in names.split())
     ]
     return found[0] if len(found) == 1 else None
+
+
+def part_number(text: str) -> int | None:
+    """The number of a week or a quarter: 5, W05, Q1, IV, `1er trimestre` or `first quarter`."""
+    if match := _NUMBERED.fullmatch(folded(text)):
+        return int(match[1])
+    word = re.sub(rf"^{_QUARTER}\.? |\.?( {_QUARTER}\.?)?$", "", folded(text))
+    return next((number for number, names in enumerate(_IN_WORDS, start=1) if word in names.split()), None)
+
+
+def run_of_months(text: str) -> tuple[int, int] | None:
+    """The first month and the number of months, of such as `Jan-Mar` or `Q1 (April to June)`."""
+    match = _RUN_OF_MONTHS.fullmatch(folded(text))
+    first, last = (month_number(match[end]) if match else None for end in ("first", "last"))
+    return (first, (last - first) % 12 + 1) if first and last else None
+
+
+def is_quarter(text: str) -> bool:
+    """Whether it is one by itself, as a bare number is not. Any run of months serves as one."""
+    named = re.search(rf"(?<![a-z]){_QUARTER}(?![a-z])", folded(text)) and part_number(text)
+    return bool(named or run_of_months(text))
 
 
 def calendar_period(year: int, month: int | None = None, day: int | None = None) -> Period | None:
@@ -130,6 +162,13 @@ def _named_period(words: str) -> Period | None:
     for forms, period in ((_WEEKS, iso_week), (_QUARTERS, quarter)):
         if match := next(filter(None, (form.fullmatch(words) for form in forms)), None):
             return period(int(match["year"]), int(match["n"]))
+    if match := re.fullmatch(r"(\d{4}) (\D+)|(\D+) (\d{4})", words):
+        year, part = int(match[1] or match[4]), match[2] or match[3]
+        if run := run_of_months(part):
+            # Over New Year, it is not clear which end has the year.
+            return months(year, *run) if sum(run) <= 13 else None
+        if is_quarter(part):
+            return quarter(year, part_number(part) or 0)
     if match := _SEASON.fullmatch(words):
         return season(
             int(match["year"] or match["first"]), match["name"] or match["last"], bool(match["next"])
@@ -179,9 +218,17 @@ def months(year: int, first: int, count: int) -> Period | None:
 
 def kind_of(periods: Iterable[Period | None]) -> str:
     """What the periods are, in words: `a week`, or `a day or a month`."""
-    names = {1: "day", 7: "week", 31: "month", 92: "quarter", 366: "year"}
+    names = {
+        1: "a day",
+        7: "a week",
+        31: "a month",
+        88: "some months",
+        92: "a quarter",
+        364: "some months",
+        366: "a year",
+    }
     longest = {min(days for days in names if days >= (each[1] - each[0]).days) for each in periods if each}
-    return " or ".join(f"a {names[days]}" for days in sorted(longest))
+    return " or ".join(dict.fromkeys(names[days] for days in sorted(longest)))
 
 
 def is_year(cell: Cell) -> bool:

@@ -19,6 +19,11 @@ def word_key(text: str) -> str:
     return re.sub(r"[\W_]+", "", folded(text))
 
 
+def tokens(text: str) -> list[str]:
+    """The words of `text`, folded."""
+    return re.findall(r"[^\W_]+", folded(text))
+
+
 def words(listed: str) -> frozenset[str]:
     """The keys of words that commas part."""
     return frozenset(map(word_key, listed.split(",")))
@@ -58,8 +63,32 @@ _SYNONYMS = {
     "exit_age": "age at exit, age at death, age out",
 }
 SYNONYMS = {name: words(listed) for name, listed in _SYNONYMS.items()}
+# Names that count only where a table has none of those above, so that they never compete with one.
+_RARER = {
+    "id": "case id, case ref, case reference, record id, sheep id, ewe id, cow id, tag id, animal no, "
+    "n° animal, no animal, numéro animal, ear tag no, ear tag number, n° boucle, tiernummer, fall id, id "
+    "cas, id caso",
+    "genotype": "génotype prnp, prp genotyp, genotipo prp, scrapie genotype",
+    "birth": "geb, gebdatum, gebdat, né, née, nacido, nato, nascido, naiss, nac",
+    "entry": "date on, moved on, on farm, entered, arrived, bought, purchase, joined, entré, achat, alta, "
+    "zukauf, zukaufsdatum",
+    "exit": "date off, moved off, off farm, leaving, departure, disposal, removal, removed, sorti, "
+    "abgegangen",
+    "reason": "reason for leaving, reason left, reason off, reason out, reason for disposal, "
+    "reason for removal, reason for culling, raison, raison de sortie, abgang grund, abgangsursache, "
+    "abgangsart, motivo de baja, motivo de salida, causa de salida, motivo di uscita, causa di uscita, "
+    "motivo de saída, reden van afvoer",
+    "test": "résultat du test, testergebnis, test ergebnis, resultado de la prueba, resultado del test, "
+    "esito del test, testuitslag, resultado do teste, lab result, post mortem result, tse result, tse test, "
+    "scrapie test",
+}
+PHRASES = {name: f"{name}, {listed}, {_RARER.get(name, name)}" for name, listed in _SYNONYMS.items()}
+# Our names for the columns that tell when a row stands.
+TIMES = ("time", "t", "date", "year", "season", "quarter", "month", "week", "day")
+# The words for `number`, and the units of a count.
+COUNTS = words("n, no, nr, nb, num, number, count, head, animals, nombre, anzahl, zahl, número, aantal")
 # The dates of one way of leaving a flock. Records may have several.
-WAYS_OUT = words(
+WAY_OUT_PHRASES = (
     "dod, died, death, date of death, death date, date died, date de mort, date de décès, todesdatum, "
     "verendet am, fecha de muerte, data di morte, sterftedatum, sterfdatum, data de morte, data da morte, "
     "sold, sale, date sold, sold date, sold on, sale date, date of sale, vente, date de vente, vendu le, "
@@ -68,21 +97,24 @@ WAYS_OUT = words(
     "date de réforme, slaughtered, slaughter date, date slaughtered, date of slaughter, date d'abattage, "
     "schlachtdatum, fecha de sacrificio, data di macellazione, slachtdatum, data de abate"
 )
+WAYS_OUT = words(WAY_OUT_PHRASES)
 
-# The length of each unit of time in days, by the words that name it.
-UNITS = {
-    365.25: words("y, yr, yrs, year, years, an, ans, jahr, jahre, años, anni, jaar, anos"),
-    365.25 / 12: words("m, mo, month, months, mois, monate, meses, mesi, maanden"),
-    7.0: words("w, wk, wks, week, weeks, semaines, wochen, semanas, settimane, weken"),
-    1.0: words("d, day, days, jours, tage, días, giorni, dagen"),
+UNIT_DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
+_UNITS = {
+    "year": words(
+        "y, yr, yrs, year, years, an, ans, années, jahr, jahre, jahren, años, anni, jaar, jaren, anos"
+    ),
+    "month": words("m, mo, mos, mth, mths, month, months, mois, monate, monaten, meses, mesi, maanden"),
+    "week": words("w, wk, wks, week, weeks, semaines, wochen, semanas, settimane, weken"),
+    "day": words("d, day, days, jours, tage, tagen, días, giorni, dagen"),
 }
 
 
 def days_in(unit: str) -> float | None:
-    return next((days for days, names in UNITS.items() if word_key(unit) in names), None)
+    return next((UNIT_DAYS[name] for name, known in _UNITS.items() if word_key(unit) in known), None)
 
 
 def unit_in(name: str) -> float | None:
     """The days in the unit of time that a column's name holds, as in `age_months` or `Age (days)`."""
-    found = (days_in(word) for word in re.split(r"[\W_]+", folded(name)) if len(word) > 2)
+    found = (days_in(word) for word in tokens(name) if len(word) > 2)
     return next(filter(None, found), None)
