@@ -3,6 +3,7 @@
 import ast
 import io
 import re
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -134,6 +135,83 @@ TWINS = [
     (BY_AGE, "age,1995,1996|2,nil,nil|3,8,9", "year,age,cases|1995,2,0|1996,2,0|1995,3,8|1996,3,9"),
     (YEARLY, "Period,1995,1996|year,cases,vet|1995,3,a|1996,5,b", BY_YEAR),
 ]
+IN_MONTHS = "year,age_from,age_to,pos,tested|1995,0,0.5,1,40|1995,0.5,1,2,50"
+HERDS_TESTED = model(axes="herd: {levels: [north, south]}", observe=POSITIVE)
+BY_HERD = "year,herd,pos,tested|2024,north,1,40|2024,south,2,50"
+WITH_A_GAP = "year,week,cases|2024,1,3|2024,3,5"
+UNITS = [
+    *(
+        (AGE_TESTED, f"{header}|1995,0-6,1,40|1995,6-12,2,50", IN_MONTHS)
+        for header in (
+            "year,Age (months),pos,tested",
+            "year,Alter in Monaten,pos (n),No. tested",
+            "year,age_months,Number pos,n tested",
+            "year,age,pos,tested|,(months),(n),(n)",
+            "year,age,pos,tested|-,[mo],,",
+            "year,age,pos,tested|,months,n,n",
+            "year,age,Serology,|,(months),pos,tested",
+            "year,age,Serology,|,,pos,tested|,(months),(n),(n)",
+        )
+    ),
+    (AGE_TESTED, "age,1995,,1996,|(months),pos,tested,pos,tested|0-6,1,40,,|6-12,2,50,,", IN_MONTHS),
+    (AGE_TESTED, "year,Age (months),,pos,tested|,from,to,,|1995,0,6,1,40|1995,6,12,2,50", IN_MONTHS),
+    (TESTED, "date,pos,tested,vet|,(n),(n),initials|2024-01-08,12,40,AB", "date,pos|2024-01-08,12/40"),
+    (TESTED, "date,pos,pos,tested|,(%),(n),(n)|2024-01-08,30,12,40", "date,pos|2024-01-08,12/40"),
+    (BY_AGE, "year,0-6,1-2|,(months),(years)|1995,3,5", "year,age_from,age_to,cases|1995,0,0.5,3|1995,1,2,5"),
+    (WEEKLY, "time,cases|(days),(n)|7,3|14,1", DAYS),
+    (WEEKLY, "Time (days),Number of cases|7,3|14,1", DAYS),
+    (WEEKLY, "date,Time (days),cases|2024-01-08,1,3|2024-01-15,2,1", DAYS),
+]
+PERIODS = [
+    *(
+        (WEEKLY, f"{name},cases|2024-01-07,3|2024-01-21,5", WITH_A_GAP)
+        for name in ("W/E", "Week ending", "week_end_date", "Fin de semaine", "Date (week ending)")
+    ),
+    *(
+        (WEEKLY, f"{name},cases|2024-01-01,3|2024-01-15,5", WITH_A_GAP)
+        for name in ("w/c", "Week commencing", "Week of", "Wochenbeginn", "Kalenderwoche")
+    ),
+    (WEEKLY, "date,cases|(week ending),(n)|2024-01-07,3|2024-01-21,5", WITH_A_GAP),
+    (WEEKLY, "year,month,day,W/C,cases|2024,1,8,2024-01-08,3|2024,1,15,2024-01-15,1", DAYS),
+    *(
+        (WEEKLY, table.format(*pair), QUARTERS)
+        for pair in (
+            ("1er trimestre", "2e trimestre"),
+            ("1. Quartal", "2. Quartal"),
+            ("1º trimestre", "2ème trimestre"),
+            ("First quarter", "2nd quarter"),
+            ("Jan-Mar", "April to June"),
+            ("janv.–mars", "Q2 (Apr-Jun)"),
+        )
+        for table in (
+            "year,quarter,cases|2024,{},3|2024,{},5",
+            "date,cases|{} 2024,3|2024 {},5",
+            "year,{},{}|2024,3,5",
+        )
+        if "(" not in pair[1] or not table.startswith("date")
+    ),
+]
+LAYOUTS = [
+    (AGE_TESTED, "year,age,pos,tested|1995,2,1,40|,3,3,60|1996,2,2,50|,3,4,70", YEAR_AND_AGE),
+    (AGE_TESTED, "age,year,pos,tested|2,1995,1,40|,1996,2,50|3,1995,3,60|,1996,4,70", YEAR_AND_AGE),
+    (AGE_TESTED, "year,age,pos,tested|1995,0-6 months,1,40|,6-12 months,2,50|,All ages,3,99", IN_MONTHS),
+    *(
+        (HERDS_TESTED, table, BY_HERD)
+        for table in (
+            "year,farm,pos,tested|2024,north,1,40|,south,2,50",
+            "year,herd,pos,tested|2024,north,1,40|2024,south,2,50|2024,All herds,3,90",
+            "year,North,,South,|,pos,tested,pos,tested|2024,1,40,2,50",
+            "year,North,,South,|,pos,tested,pos,tested|,(n),(n),(n),(n)|2024,1,40,2,50",
+            "year,North,North,South,South|,pos,tested,pos,tested|2024,1,40,2,50",
+            ",North,,South,,Total,|year,No. pos,tested,No. pos,tested,No. pos,tested|2024,1,40,2,50,3,90",
+            "year,pos,,tested,|,north,south,north,south|2024,1,2,40,50",
+        )
+    ),
+    (AGE_TESTED, "year,0-6 months,,6-12 months,|,pos,tested,pos,tested|1995,1,40,2,50", IN_MONTHS),
+    (HERDS, "date,north,south,No. of cases|2024-01-08,3,4,7", "date,north,south|2024-01-08,3,4"),
+    (WEEKLY, "Case ID,date|a,2024-01-08|b,2024-01-08|c,2024-01-08|d,2024-01-15", DAYS),
+]
+TWINS += UNITS + PERIODS + LAYOUTS
 
 
 @pytest.mark.parametrize(("text", "table", "twin"), TWINS, ids=[each[1] for each in TWINS])
@@ -144,8 +222,9 @@ def test_a_table_is_read_as_its_plain_twin(read, text, table, twin):
 ADVISED = [
     (WEEKLY, "date,farm|2024-01-08,A|2024-01-08,B|2024-01-08,B|2024-01-15,A", DAYS),
     (WEEKLY, "year,report week,cases|2024,1,3|2024,2,5", WEEKS),
-    (WEEKLY, "Week commencing,cases|2024-01-01,3|2024-01-08,5", WEEKS),
-    (WEEKLY, "Week ending,cases|2024-01-07,3|2024-01-14,5", WEEKS),
+    (WEEKLY, "W/C,W/E,cases|2024-01-01,2024-01-07,3|2024-01-08,2024-01-14,5", WEEKS),
+    (WEEKLY, "year,period,cases|2024,Jan-Mar,3|2024,Apr-Jun,5", QUARTERS),
+    (TESTED, "date,A,,B,|,pos,tested,pos,tested|2024-01-08,5,10,7,30", "date,pos|2024-01-08,12/40"),
     (WEEKLY, "season,week,cases|2023/24,1,3|2023/24,2,5", WEEKS),
     (WEEKLY, "year,quarter,cases|2023/24,Q3,3|2023/24,Q4,5", QUARTERS),
     (YEARLY, "onset,cases|1995,3|1996,5", BY_YEAR),
@@ -154,11 +233,11 @@ ADVISED = [
         "time,cases|2001/02,3|2002/03,5",
         "date_from,date_to,cases|2001-07-01,2002-07-01,3|2002-07-01,2003-07-01,5",
     ),
-    (BY_AGE, "age_years,cases|1,3|2,5", "age,cases|1,3|2,5"),
-    (WEEKLY, "date,% cases,Number of cases|2024-01-08,30,3|2024-01-15,10,1", DAYS),
+    (BY_AGE, "age at test,cases|1,3|2,5", "age,cases|1,3|2,5"),
+    (WEEKLY, "date,% cases,new cases|2024-01-08,30,3|2024-01-15,10,1", DAYS),
     (WEEKLY, "date,cases/km2,cases reported|2024-01-08,0.3,3|2024-01-15,0.1,1", DAYS),
     (TESTED, "date,% positive,No. positive,tested|2024-01-08,30,12,40", "date,pos|2024-01-08,12/40"),
-    (TESTED, "date,pos,% tested,No. tested|2024-01-08,12,80,40", "date,pos|2024-01-08,12/40"),
+    (TESTED, "date,pos,% tested,ewes tested|2024-01-08,12,80,40", "date,pos|2024-01-08,12/40"),
     (AGE_TESTED, "age,1995,,1996,|,positive,tested,positive,tested|2,1,40,2,50|3,3,60,4,70", YEAR_AND_AGE),
 ]
 
@@ -183,6 +262,17 @@ def test_a_column_that_tells_rows_apart_is_named_with_its_option(read):
     ("table", "warning"),
     [
         ("id,date,result|1,2020-03-02,positive|2,2020-03-02,negative", "negative in row 3"),
+        ("id,date,status|1,2020-03-02,confirmed|2,2020-03-02,ruled out", "ruled out in row 3"),
+        ("id,date,status|1,2020-03-02,Suspected|2,2020-03-02,probable", "probable in rows 2, 3"),
+        ("id,date,status|1,2020-03-02,confirmé|2,2020-03-02,levé", "levé in row 3"),
+        ("id,date,confirmed|1,2020-03-02,yes|2,2020-03-02,no", "no in row 3"),
+        ("year,W52,W1|2019,2,3", "run over New Year"),
+        ("year,cases|,(thousands)|2019,2", "12 is 12"),
+        ("year,age,cases|,(hours),(n)|2019,2,3", "no known unit"),
+        (
+            "year,0-1,,1-2,,adult,|,cases,n,cases,n,cases,n|2019,1,2,3,4,5,6",
+            "no age of the model: 'adult cases'",
+        ),
         ("age,2019,2020,2021*|1,2,3,4", "'2021*' is not used"),
         ("year,Nov,Dec,Jan|2019,2,3,4", "run over New Year"),
         ("age,2019,2020|1,2,3|2,4,5|Total,6,8", "totals are left out: row 4"),
@@ -191,6 +281,90 @@ def test_a_column_that_tells_rows_apart_is_named_with_its_option(read):
 )
 def test_what_may_not_be_meant_draws_a_warning(read, table, warning):
     assert any(warning in each for each in read(BY_AGE, table).account.warnings)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "id,date,status,vaccinated|1,2024-03-02,confirmed,no|2,2024-03-02,Confirmed (lab),yes",
+        "year,herd,quarter,cases|2024,north,1,3|,,2,4|,south,1,5|,,2,6",
+        "year,month,cases|2025,Feb,1|,Jan,2|2024,Dec,3|,Nov,4",
+        "year,month,cases|2024,Jan,1|,Dec,2",
+        "year,farm,cases|2024,All Saints,3|2025,Hill,4|2025,Hill,5",
+    ],
+)
+def test_what_is_plain_draws_none(read, table):
+    assert not read(HERDS, table).account.warnings
+
+
+@pytest.mark.parametrize(
+    ("table", "year"),
+    [
+        ("year,week,cases|2024,51,0|,52,0|{},1,3|,2,3", 2025),
+        ("year,month,cases,note|2024,Nov,1,wet|,Dec,2,|{},Jan,3,snow", 2025),
+        ("year,quarter,cases|2024,Q3,1|,Q4,2|{},Q1,3", 2025),
+        ("year,month,cases|2025,Feb,1|,Jan,2|{},Dec,3|,Nov,4", 2024),
+    ],
+)
+def test_a_year_filled_down_over_new_year_draws_advice_that_works(read, table, year):
+    (warning,) = read(WEEKLY, table.format("")).account.warnings
+    assert "New Year at row 4" in warning
+    assert not read(WEEKLY, table.format(year)).account.warnings
+
+
+@pytest.mark.parametrize(
+    ("table", "twin"),
+    [
+        ("Season,Nov,Dec.,Jan|2024/25,1,2,3", "date,cases|2024-11,1|2024-12,2|2025-01,3"),
+        ("season,month,cases|2024/25,Dec,2|,Jan,3", "date,cases|2024-12,2|2025-01,3"),
+        ("season,quarter,cases|2023/24,Jan-Mar,3|2023/24,Apr-Jun,5", QUARTERS),
+    ],
+)
+def test_the_parts_of_seasons(read, table, twin):
+    assert rows_of(read(WEEKLY, table, dates="october")) == rows_of(read(WEEKLY, twin))
+
+
+def test_the_ends_of_weeks_given_as_dates_draw_advice_that_works(read):
+    table = "W/E,cases|2024-01-07,3|2024-01-21,5"
+    (warning,) = read(WEEKLY, table, columns={"date": "W/E"}).account.warnings
+    assert rows_of(read(WEEKLY, table, **advice_in(warning))) == rows_of(read(WEEKLY, WITH_A_GAP))
+
+
+def test_one_of_groups_that_are_no_levels_can_be_fitted_alone(read):
+    table = "date,ELISA,,PCR,|,pos,tested,pos,tested|2024-01-08,12,40,7,30"
+    with pytest.raises(InputError, match="to fit 'ELISA' alone") as caught:
+        read(TESTED, table)
+    option = advice_in(str(caught.value).partition("add them up")[2])
+    assert rows_of(read(TESTED, table, **option)) == rows_of(read(TESTED, "date,pos|2024-01-08,12/40"))
+
+
+def test_merged_cells_of_an_ods_workbook(read, tmp_path):
+    def row(*cells, first=""):
+        texts = (
+            f'<table:table-cell office:value-type="string"><text:p>{c}</text:p></table:table-cell>'
+            for c in cells
+        )
+        margin = '<table:table-cell table:number-columns-repeated="2"/>'
+        return f"<table:table-row>{margin}{first}{''.join(texts)}</table:table-row>"
+
+    year = '<table:table-cell table:number-rows-spanned="2" office:value-type="float" office:value="1995"/>'
+    rows = [
+        '<table:table-row table:number-rows-repeated="3"><table:table-cell/></table:table-row>',
+        row("year", "age", "pos", "tested"),
+        row(2, 1, 40, first=year),
+        row(2, 3, 60, first="<table:covered-table-cell/>"),
+    ]
+    spaces = " ".join(
+        f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(path := tmp_path / "book.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        sheet = f'<table:table table:name="S">{"".join(rows)}</table:table>'
+        book.writestr("content.xml", f"<office:document-content {spaces}>{sheet}</office:document-content>")
+    assert rows_of(read(AGE_TESTED, path)) == rows_of(
+        read(AGE_TESTED, "year,age,pos|1995,2,1/40|1995,2,3/60")
+    )
 
 
 def test_percentages_in_a_header_draw_a_warning(tmp_path):
@@ -211,6 +385,12 @@ def test_a_dash_between_digits_is_part_of_a_level(read):
         (TESTED, "date,pos,tested|2024-01-08,12.5,40", {}, "row 2.*12.5 is not a count"),
         (WEEKLY, DAYS, {"columns": {"tme": "date"}}, "the closest is 'time'"),
         (HERDS, ",,2024,,,2025,|herd,Jan,Feb,Mar,Jan,Feb,Mar|north,1,2,3,4,5,6", {}, "which period 'Jan'"),
+        (WEEKLY, "year,cases|2024,3|2025,5|,8", {}, "row 4.*no time"),
+        (HERDS, "herd,year,cases|north,2024,3|south,2024,5|,2024,8", {}, "row 4.*blank"),
+        (HERDS, "herd,year,cases|north,2024,3|north,2024,5|,2025,8", {}, "row 4.*blank"),
+        (WEEKLY, "year,quarter,cases|2024,Dec-Feb,3", {}, "run over New Year"),
+        (WEEKLY, "date,cases (cumulative),cases (%)|2024-01-08,3,4", {}, "no column 'cases'"),
+        (HERDS_TESTED, "year,north,,south,|,pos,tested,pos,n|2024,1,40,2,50", {}, "has no 'tested'"),
         (HERDS, "herd,2024,,|,Nov,Dec,Jan|north,1,2,3", {}, "under 2024 run over New Year"),
         (HERDS, "herd,2024,,2025,|,1,2,1,2|north,1,2,3,4", {}, "may be months, quarters or weeks"),
     ],
@@ -222,7 +402,7 @@ def test_what_cannot_be_meant_is_refused(read, text, table, options, cause):
 
 @pytest.mark.parametrize("suffix", ["xlsx", "ods"])
 def test_the_sheet_that_has_the_columns_is_read(read, tmp_path, suffix):
-    with pd.ExcelWriter(path := tmp_path / f"book.{suffix}") as book:
+    with pd.ExcelWriter(str(path := tmp_path / f"book.{suffix}")) as book:
         pd.DataFrame({"field": ["a", "b"], "meaning": ["c", "d"]}).to_excel(
             book, sheet_name="Key", index=False
         )
@@ -368,6 +548,30 @@ def test_years_above_the_header_of_a_parameter_table(tmp_path, table, dates):
     )
     np.testing.assert_equal(found.knots, plain.knots)
     assert found.values.tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["age,beta|(days),(-)|0-7,1|7-14,2", "Age (days),beta|0,1|7,2", "age,beta|days,%|0,100%|7,200%"],
+)
+def test_the_ages_of_a_parameter_table_are_converted(tmp_path, table):
+    found, plain = (parameter_from(tmp_path, each, "by: age", AGE) for each in (table, "age,beta|0,1|1,2"))
+    np.testing.assert_equal((found.knots, found.values), (plain.knots, plain.values))
+    assert not found.account.warnings
+
+
+@pytest.mark.parametrize(("unit", "warning"), [("(%)", "12 is 12"), ("(1/day)", "time is in weeks")])
+def test_a_unit_of_a_parameter_that_is_not_applied_draws_a_warning(tmp_path, unit, warning):
+    (found,) = parameter_from(tmp_path, f"herd,beta|,{unit}|north,1|south,2", "by: herd").account.warnings
+    assert warning in found
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["t,north,,south,|,beta,se,beta,se|0,1,9,3,9|1,2,9,4,9", "herd,t,beta|north,0,1|,1,2|south,0,3|,1,4"],
+)
+def test_levels_that_a_parameter_table_writes_once(tmp_path, table):
+    assert parameter_from(tmp_path, table, "by: [herd, t]").values.tolist() == [[1, 2], [3, 4]]
 
 
 def test_a_parameter_table_takes_levels_as_a_fit_does(tmp_path):

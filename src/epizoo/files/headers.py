@@ -1,4 +1,4 @@
-"""Headers in two rows, of which the first heads groups of columns."""
+"""Headers in two rows: groups above the names of the columns, or units below them."""
 
 from __future__ import annotations
 
@@ -9,28 +9,86 @@ from typing import NamedTuple
 
 from epizoo.errors import InputError
 from epizoo.files.cells import Cell, as_text, is_missing, quoted
+from epizoo.files.classes import is_class
 from epizoo.files.dates import first_of_two_years, is_date, is_year, parse_period
+from epizoo.files.levels import Axes
 from epizoo.files.numbers import is_number
 from epizoo.files.sheets import Row
+from epizoo.files.units import is_bracketed_unit, stated_days
 from epizoo.files.vocabulary import SYNONYMS, word_key
 
 _PREFIXES = {"month": "M", "quarter": "Q", "week": "W"}
+# Our name for the upper row, if it holds neither periods nor levels.
+GROUP = "group"
 
 
 class Header(NamedTuple):
-    """`groups` has the period and the lower name of each column that repeats under a period."""
+    """`groups` has the upper and lower name of each column in a group whose names come again in another.
+
+    `headings` has, by position, all that is written above a column, where that is more than its name.
+    """
 
     row: Row
     groups: Mapping[str, tuple[str, str]] = {}
+    headings: Mapping[int, str] = {}
 
 
 def joined(upper: Row, lower: Row) -> Header:
     """A column goes by its lower name, and by both if others have that too."""
-    names: list[Cell] = []
-    for group, below in _pairs(upper, lower):
-        repeated = below != "" and lower.cells.count(below) > 1
-        names.append(f"{group} {as_text(below)}" if repeated else below if below != "" else group)
-    return Header(Row(lower.number, names))
+    pairs = [(group, as_text(below)) for group, below in _pairs(upper, lower)]
+    lowers = [below for _, below in pairs]
+    both = [f"{group} {below}".strip() for group, below in pairs]
+    names = [
+        full if not below or lowers.count(below) > 1 else below
+        for full, below in zip(both, lowers, strict=True)
+    ]
+    alike = {group for group, below in pairs if group and below and lowers.count(below) > 1}
+    groups = {name: pair for name, pair in zip(names, pairs, strict=True) if pair[0] in alike and pair[1]}
+    return Header(Row(lower.number, list(names)), groups, dict(enumerate(both)))
+
+
+def part_units(upper: Row, lower: Row) -> tuple[Row, Row]:
+    """The lower row without the units that stand alone under a name, and a row of those."""
+    pairs = [(group, as_text(below)) for group, below in _pairs(upper, lower)]
+    groups = [group for group, _ in pairs]
+    units: list[Cell] = [
+        below if is_bracketed_unit(below) and groups.count(group) == 1 and group else ""
+        for group, below in pairs
+    ]
+    names = ["" if unit else cell for cell, unit in zip(lower.cells, units, strict=False)]
+    return lower._replace(cells=names), lower._replace(cells=units)
+
+
+def with_units(header: Header, units: Row) -> Header:
+    """A unit joins its column's heading; and its name too, if that is a class or stands twice."""
+    names, headings = list(header.row.cells), dict(header.headings)
+    for position in sorted(units.used & header.row.used):
+        name, unit = as_text(names[position]), as_text(units.cells[position]).strip("()[]")
+        if unit in ("", "-"):
+            continue
+        headings[position] = f"{headings.get(position, name)} ({unit})"
+        if stated_days(f"({unit})") and is_class(f"{name} {unit}") and not is_date(name):
+            names[position] = headings[position] = f"{name} {unit}"
+        elif header.row.cells.count(name) > 1:
+            names[position] = headings[position]
+    return header._replace(row=header.row._replace(cells=names), headings=headings)
+
+
+def grouping(groups: Mapping[str, tuple[str, str]], axes: Axes) -> tuple[str, dict[str, tuple[str, str]]]:
+    """Our name for what the groups are; and for each of their columns, its value of that and its own name."""
+    uppers = {upper for upper, _ in groups.values()}
+    if all(map(_is_period, uppers)):
+        return "year" if all(is_year(each) or first_of_two_years(each) for each in uppers) else "date", dict(
+            groups
+        )
+    swapped = {name: (lower, upper) for name, (upper, lower) in groups.items()}
+    readings = []
+    for pairs in (groups, swapped):
+        for key, axis in axes.items():
+            known = axis.among(value for value, _ in pairs.values())
+            readings.append((key, {name: pair for name, pair in pairs.items() if pair[0] in known}))
+    best = max(readings, key=lambda reading: len(reading[1]), default=None)
+    return best if best and best[1] else (GROUP, dict(groups))
 
 
 def under_periods(upper: Row, lower: Row, name: str) -> Header | None:

@@ -4,31 +4,32 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection
 from typing import NamedTuple
 
 from epizoo.errors import InputError
 from epizoo.files.account import listed_rows
 from epizoo.files.cells import Cell, as_text, is_missing, quoted
 from epizoo.files.dates import is_date
-from epizoo.files.headers import Header, joined, under_periods
+from epizoo.files.headers import Header, joined, part_units, under_periods, with_units
+from epizoo.files.levels import NO_AXES, Axes
 from epizoo.files.numbers import is_number
 from epizoo.files.sheets import Row, Sheet
 from epizoo.files.totals import without_totals
+from epizoo.files.units import is_bracketed_unit, is_unit_word
 
 _MAX_TITLE_ROWS = 100
 _SAMPLE_ROWS = 200
 _COMMENT = re.compile(r"#+ |// |```")
 _NOTE = re.compile(r"\*+ \S|[†‡©] ?\S|(?:data )?(?:sources?|notes?|footnotes?) ?:", re.IGNORECASE)
-_UNIT = re.compile(r"\(\D*\)|\[\D*\]|[(\[]1/\D+[)\]]")
 
 
 class Layout(NamedTuple):
-    """`warnings` name the rows that were left out though they might be data."""
+    """`warnings` name the rows that were left out though they might be data. `units` is a row's number."""
 
     header: Header
     body: list[Row]
     warnings: tuple[str, ...] = ()
+    units: int | None = None
 
 
 def is_value(cell: Cell) -> bool:
@@ -36,29 +37,35 @@ def is_value(cell: Cell) -> bool:
     return is_number(cell) or is_date(cell)
 
 
-def find_table(sheet: Sheet, levels: Collection[str] = ()) -> Layout:
-    """The header, and the rows of data below it. A row that names one of the `levels` is no total."""
+def find_table(sheet: Sheet, axes: Axes = NO_AXES) -> Layout:
+    """The header, and the rows of data below it. A row that names a level of the `axes` is no total."""
     if not sheet.rows:
         raise InputError(f"{sheet.name}: the file is empty")
-    (header, groups), top, end = _find_header(sheet)
+    found, top, end = _find_header(sheet)
+    header = found.row
     repeats = [row.cells for row in sheet.rows[top:end]]
     body = [row for row in sheet.rows[end:] if not _is_comment(row) and row.cells not in repeats]
     if sheet.is_text and sheet.separator not in (",", "|") and _has_row_names(header, body):
         header = Row(header.number, ["", *header.cells])
+        found = found._replace(headings={position + 1: each for position, each in found.headings.items()})
     warnings = []
     if len(header.filled) > 1:
         body, doubtful = _without_footnotes(body, header)
         if doubtful:
             warnings.append(f"row {doubtful.number}, {quoted(doubtful.filled[0])}, is left out as a footnote")
-        body, totals = without_totals(body, levels)
+        body, totals = without_totals(body, [level for axis in axes.values() for level in axis.levels])
         if totals:
             warnings.append(f"totals are left out: {listed_rows(row.number for row in totals)}")
-    if body and _is_units(body[0]):
-        body = body[1:]
+    units = body[0] if body and _is_units(body[0], body[1:2]) else None
+    body = [row for row in body if not units or row.cells != units.cells]
+    units = units if units and set(units.filled) != {"-"} else None
     if sheet.separator:
         _check_widths(header, body, sheet)
     first = re.sub(r"^#+\s*(?=\S)", "", as_text(header.cells[0]))  # as NumPy writes a header
-    return Layout(Header(Row(header.number, [first, *header.cells[1:]]), groups), body, tuple(warnings))
+    found = found._replace(row=Row(header.number, [first, *header.cells[1:]]))
+    return Layout(
+        with_units(found, units) if units else found, body, tuple(warnings), units.number if units else None
+    )
 
 
 def _find_header(sheet: Sheet) -> tuple[Header, int, int]:
@@ -67,10 +74,16 @@ def _find_header(sheet: Sheet) -> tuple[Header, int, int]:
     for top in (position, position - 1):
         if top < 0 or len(rows := sheet.rows[top : top + 3]) < 3 or _is_comment(rows[0]):
             continue
-        if not _is_units(rows[1]) and (header := under_periods(rows[0], rows[1], sheet.name)):
-            return header, top, top + 2
-        if _is_header_in_two_rows(rows):
-            return joined(rows[0], rows[1]), top, top + 2
+        if _is_units(rows[1], rows[2:]):
+            continue
+        lower, units = part_units(rows[0], rows[1])
+        header = under_periods(rows[0], lower, sheet.name)
+        data = sheet.rows[top + 2 : top + _SAMPLE_ROWS]
+        data = data[1:] if data[1:] and _is_units(data[0], data[1:2]) else data
+        if not header and _is_header_in_two_rows(rows[0], lower, data):
+            header = joined(rows[0], lower)
+        if header:
+            return with_units(header, units), top, top + 2
     return Header(sheet.rows[position]), position, position + 1
 
 
@@ -105,18 +118,28 @@ def _header_position(sheet: Sheet) -> int:
     return position
 
 
-def _is_header_in_two_rows(rows: list[Row]) -> bool:
-    """Whether the first row heads groups of columns, which the second names, and the third is data."""
-    if rows[1].number > rows[0].number + 1 or _is_label(rows[0]):
+def _is_header_in_two_rows(upper: Row, lower: Row, data: list[Row]) -> bool:
+    """Whether `upper` heads groups of columns, which `lower` names."""
+    is_title = len(upper.filled) < 2 or _is_label(upper)
+    if is_title or lower.number > upper.number + 1 or any(is_value(c) or is_missing(c) for c in lower.filled):
         return False
-    upper, lower, data = rows
-    is_text = not any(is_value(cell) or is_missing(cell) for cell in lower.filled) and not _is_units(lower)
-    named_below = lower.used - upper.used
-    over_values = all(
-        position < len(data.cells) and is_value(data.cells[position]) for position in named_below
+    repeated = {
+        position for position in upper.used if position and upper.cells[position - 1] == upper.cells[position]
+    }
+    named_below = lower.used - (upper.used - repeated)
+    has_twins = len(set(lower.filled)) < len(lower.filled)
+    if not named_below or not (upper.used - lower.used or has_twins):
+        return False
+    if _is_sentence(upper.filled[0]) and not (has_twins and upper.used - lower.used):
+        return False
+    if all(position in data[0].used and is_value(data[0].cells[position]) for position in named_below):
+        return True
+    # In records, groups hold words and blanks too. A word above a column of values is still a name.
+    columns = (
+        [row.cells[at] for row in data if at in row.used and not is_missing(row.cells[at])]
+        for at in lower.used
     )
-    is_title = len(upper.filled) < 2 or any(map(_is_sentence, upper.filled[:1]))
-    return is_text and bool(named_below) and over_values and not is_title and bool(upper.used - lower.used)
+    return any(2 * sum(map(is_value, cells)) > len(cells) for cells in columns)
 
 
 def _has_row_names(header: Row, body: list[Row]) -> bool:
@@ -131,8 +154,18 @@ def _is_data(row: Row) -> bool:
     return any(map(is_value, row.filled)) and not _is_comment(row) and not _is_label(row)
 
 
-def _is_units(row: Row) -> bool:
-    return len(row.cells) > 1 and all(cell == "-" or _UNIT.fullmatch(as_text(cell)) for cell in row.filled)
+def _is_units(row: Row, following: list[Row]) -> bool:
+    """A bare unit needs a number or a class below it. Beside `(months)` or `(n)`, words may head words."""
+    texts = {position: as_text(row.cells[position]) for position in row.used}
+    is_sure = any(is_bracketed_unit(text) and is_unit_word(text[1:-1]) for text in texts.values())
+
+    def is_unit(position: int, text: str) -> bool:
+        if text == "-" or is_bracketed_unit(text):
+            return True
+        below = "".join(as_text(each.cells[position]) for each in following if position in each.used)
+        return is_unit_word(text) if re.search(r"\d", below) else is_sure and not is_value(text)
+
+    return len(row.cells) > 1 and all(is_unit(*each) for each in texts.items())
 
 
 def _is_label(row: Row) -> bool:

@@ -4,11 +4,33 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple
 
+from epizoo.files.classes import is_class
+from epizoo.files.dates import is_date
 from epizoo.files.genotypes import split_genotype
 from epizoo.files.numbers import parse_number
 from epizoo.files.vocabulary import folded
+
+
+class Axis(NamedTuple):
+    """What a reader of tables needs of a model's axis. One without `levels` is a clock."""
+
+    levels: Sequence[str] = ()
+    alleles: Collection[str] = ()
+
+    def among(self, names: Iterable[str]) -> list[str]:
+        """The `names` that are its levels, or classes of a clock."""
+        names = list(names)
+        if not self.levels:
+            return [name for name in names if is_class(name) and not is_date(name)]
+        matched = match_levels(names, self.levels, self.alleles)
+        return [name for name in names if name in matched]
+
+
+Axes = Mapping[str, Axis]
+NO_AXES: Axes = {}
 
 
 def match_levels(

@@ -11,14 +11,15 @@ import numpy as np
 from epizoo.files import dates
 from epizoo.files.cells import as_text, quoted
 from epizoo.files.dates import Period
+from epizoo.files.names import is_week_by_a_day, week_edge
+from epizoo.files.new_year import warn_of_new_year
 from epizoo.files.tables import Table
-from epizoo.files.vocabulary import folded
+from epizoo.spelling import spelt
 
 # The columns that may hold a whole period by themselves, the finest first.
 _PARTS = ("day", "week", "month", "quarter", "season")
 _NAMED_BY_A_DAY = ("week", "month", "quarter")
 _YEARS = 1800, 2200
-_ROMAN = {"I": 1, "II": 2, "III": 3, "IV": 4}
 
 
 def period_column(table: Table) -> str | None:
@@ -42,7 +43,19 @@ def read_periods(table: Table, name: str) -> list[Period | None]:
         periods = table.written_periods(name)
     if name in _NAMED_BY_A_DAY and dates.kind_of(periods) == "a day":
         periods = _named_by_days(table, name, periods)
-    elif name in ("year", "season") and any(map(dates.first_of_two_years, set(table.cells(name)))):
+    elif (
+        name in ("date", "time")
+        and is_week_by_a_day(table.heading(name))
+        and dates.kind_of(periods) == "a day"
+    ):
+        if name not in table.options.columns:
+            periods = _named_by_days(table, name, periods)
+        else:
+            option = spelt("columns", {"week": table.find(name)})
+            table.account.warn(
+                f"each date in '{table.find(name)}' is taken as one day. For its week, give {option}"
+            )
+    elif name in ("year", "season") and holds_two_years(table, name):
         periods = _parts_of_seasons(table, periods)
     table.take(name, "the date" if dates.kind_of(periods) == "a day" else "the period")
     _warn_of_seasons(table, name)
@@ -51,14 +64,12 @@ def read_periods(table: Table, name: str) -> list[Period | None]:
 
 def _named_by_days(table: Table, name: str, days: list[Period | None]) -> list[Period | None]:
     """The month or quarter that holds each day; or the week that it begins, unless the header says ends."""
-    if name != "week":
+    if name in ("month", "quarter"):
         length = 1 if name == "month" else 3
         return [d and dates.months(d[0].year, d[0].month - (d[0].month - 1) % length, length) for d in days]
-    header = folded(str(table.find(name)))
-    ending = bool(re.search(r"end|\bfin\b|w/e", header))
-    if not ending and not re.search(r"commenc|begin|start|debut|w/c", header):
-        table.account.warn(f"each date in '{header}' is taken as the first day of its week")
-    firsts = [day and day[0] - timedelta(days=6 * ending) for day in days]
+    if not (edge := week_edge(table.heading(name))):
+        table.account.warn(f"each date in '{table.find(name)}' is taken as the first day of its week")
+    firsts = [day and day[0] - timedelta(days=6 * (edge == "last")) for day in days]
     return [(first, first + timedelta(days=7)) if first else None for first in firsts]
 
 
@@ -76,13 +87,23 @@ def _parts_of_seasons(table: Table, seasons: list[Period | None]) -> list[Period
         found = period(year, number)
         return found if found and found[1] > date(year, month, 1) else period(year + 1, number)
 
+    def run(year: int, month: int, first: int, count: int) -> Period | None:
+        return dates.months(year + (first < month), first, count)
+
     begins = np.array([(each[0].year, each[0].month) if each else (np.nan, np.nan) for each in seasons]).T
+    if runs := _runs_of_months(table, name):
+        return _each(table, run, *begins, *runs)
     return _each(table, part, *begins, _PART_READERS.get(name, _numbered)(table, name))
 
 
 def has_parts(table: Table) -> bool:
     """Whether the column `year` is more than a number: a season, or one that other columns divide."""
     return table.holds_dates("year") or any(map(table.has, _PARTS))
+
+
+def holds_two_years(table: Table, name: str) -> bool:
+    """Whether there is such a column, with seasons such as 2019/20."""
+    return table.has(name) and any(map(dates.first_of_two_years, set(table.cells(name))))
 
 
 def holds_years(table: Table, name: str) -> bool:
@@ -110,16 +131,38 @@ def _composed(table: Table) -> list[Period | None]:
     parts = ["month", "day"] if {"month", "day"} <= set(present) else present[:1]
     if parts == ["day"] and "week" in present:
         parts = ["week"]
-    columns = [_PART_READERS.get(name, _numbered)(table, name) for name in parts]
-    filled = "year"
+    runs = _runs_of_months(table, parts[0]) if len(parts) == 1 else []
+    if runs:
+        cause = "these months run over New Year; give the columns date_from and date_to"
+        table.refuse(parts[0], runs[0] + runs[1] > 13, cause)
+    columns = runs or [_PART_READERS.get(name, _numbered)(table, name) for name in parts]
     if parts and (blank := np.isnan(years) & ~np.isnan(columns[0]) & (np.isfinite(years).cumsum() > 0)).any():
         last = np.maximum.accumulate(np.where(np.isfinite(years), np.arange(len(years)), 0))
-        years, filled = np.where(blank, years[last], years), "year, filled down where it is blank"
-    for name, role in (("year", filled), *zip(parts, parts, strict=True)):
-        table.take(name, f"the {'ISO week' if role == 'week' else role}")
+        source, cells = np.where(blank, last, np.arange(len(years))), table.cells("year")
+        years = years[source]
+        table.fill(str(table.find("year")), [cells[row] for row in source])
+    for name in ("year", *parts):
+        table.take(name, f"the {'ISO week' if name == 'week' else name}")
     if parts == ["season"]:
         _warn_of_seasons(table, "season")
-    return _each(table, _BUILDERS.get(" ".join(parts), dates.calendar_period), years, *columns)
+    periods = _each(
+        table,
+        dates.months if runs else _BUILDERS.get(" ".join(parts), dates.calendar_period),
+        years,
+        *columns,
+    )
+    if parts and (from_above := table.from_above("year")).any():
+        warn_of_new_year(table, periods, from_above, present)
+    return periods
+
+
+def _runs_of_months(table: Table, name: str) -> list[np.ndarray]:
+    """The first month and the number of months of each row, if the column is of such as `Jan-Mar`."""
+    texts = table.texts(name)
+    runs = {text: dates.run_of_months(text) for text in set(texts) if text}
+    if not runs or not all(runs.values()):
+        return []
+    return list(np.array([runs.get(text or "") or (np.nan, np.nan) for text in texts], float).T)
 
 
 def _each(table: Table, period: Callable[..., Period | None], *columns: np.ndarray) -> list[Period | None]:
@@ -148,13 +191,7 @@ def _named(table: Table, name: str, number: Callable[[str], int | None], wanted:
 
 
 def _numbered(table: Table, name: str) -> np.ndarray:
-    """Such as 5, W05, Q1 or IV."""
-
-    def number(text: str) -> int | None:
-        match = re.fullmatch(r"[^\W\d]*\.? ?(\d{1,3})(?:st|nd|rd|th|\.)?", text)
-        return int(match[1]) if match else _ROMAN.get(text)
-
-    return _named(table, name, number, f"a whole {name}")
+    return _named(table, name, dates.part_number, f"a whole {name}")
 
 
 def _first_month(text: str) -> int | None:

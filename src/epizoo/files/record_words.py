@@ -14,7 +14,7 @@ from epizoo.aliases import Floats
 from epizoo.files.cells import quoted
 from epizoo.files.genotypes import PRP_ALLELES, from_codons, is_by_codon, split_genotype
 from epizoo.files.tables import Table
-from epizoo.files.vocabulary import folded, word_key, words
+from epizoo.files.vocabulary import folded, tokens, word_key, words
 from epizoo.spelling import spelt
 
 UNKNOWN = "unknown"
@@ -52,13 +52,23 @@ _NEGATIVE = words(
     "negatief, non, nein, nee, não, non détecté, nicht nachgewiesen, no detectado, non rilevato, "
     "niet aangetoond"
 )
+_ANSWERS = words("0, false, no, n, non, nein, nee, não, 1, true, yes, y, p, oui, ja, si, sim")
 # The risk groups of the national schemes, each of which holds several genotypes.
 _RISK_GROUP = re.compile(r"(type|typ|group|groupe|gruppe|nsp|r|g) ?[1-5]")
 
 
+def is_denial(text: str) -> bool:
+    return word_key(text) in _NEGATIVE
+
+
 def is_negative(text: str) -> bool:
     """Whether it is a negative result, and not just a `no` or a 0."""
-    return word_key(text) in _NEGATIVE - words("0, false, no, n, non, nein, nee, não")
+    return text.casefold() == "-ve" or word_key(text) in _NEGATIVE - _ANSWERS
+
+
+def is_positive(text: str) -> bool:
+    """Likewise."""
+    return text.casefold() == "+ve" or word_key(text) in _POSITIVE - _ANSWERS
 
 
 def living_words(reasons: NDArray[np.str_], has_exit: np.ndarray) -> set[str]:
@@ -108,7 +118,7 @@ def _resembles(key: str, name: str) -> bool:
 
 
 def _parts(text: str) -> set[str]:
-    return set(re.findall(r"[^\W_]+", folded(text)))
+    return set(tokens(text))
 
 
 def read_genotypes(table: Table) -> NDArray[np.str_]:

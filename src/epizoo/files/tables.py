@@ -19,11 +19,15 @@ from epizoo.files.account import Account, listed_rows
 from epizoo.files.cells import Cell, CellError, as_text, is_missing, name_key, quoted
 from epizoo.files.dates import Period
 from epizoo.files.delimited import check_size, read_delimited
-from epizoo.files.headers import Header
+from epizoo.files.headers import GROUP, Header, grouping
 from epizoo.files.layout import Layout, find_table
+from epizoo.files.levels import NO_AXES, Axes
 from epizoo.files.measurements import Measurements, parse_measurements
-from epizoo.files.sheets import Row, Sheet, frame_rows, read_workbook
+from epizoo.files.names import EVENTS, describes, may_be_described
+from epizoo.files.sheets import Sheet, frame_rows, read_workbook
 from epizoo.files.text import decode, read_bytes
+from epizoo.files.totals import is_total
+from epizoo.files.units import stated_units
 from epizoo.files.vocabulary import SYNONYMS, folded, word_key
 from epizoo.spelling import as_mapping, spelt, spelt_entry
 
@@ -70,16 +74,16 @@ def read_table(
     source: str | Path | DataFrame,
     options: TableOptions = TableOptions(),
     wanted: Sequence[str] = (),
-    levels: Collection[str] = (),
+    axes: Axes = NO_AXES,
 ) -> Table:
     """Read a table that has a header and at least one row. A file's format is told by its content.
 
-    Of a workbook, the sheet is taken that has the most of the columns `wanted`. `levels` are those of the
-    model, of which one may be called `total`.
+    Of a workbook, the sheet is taken that has the most of the columns `wanted`. `axes` are the model's,
+    whose levels may head groups of columns, or be called `total`.
     """
     if isinstance(source, str | os.PathLike):
         sheet = read_sheet(Path(source), options, [options.columns.get(name, name) for name in wanted])
-        return Table(sheet, find_table(sheet, levels), options)
+        return Table(sheet, find_table(sheet, axes), options, axes)
 
     from pandas import DataFrame
 
@@ -107,8 +111,12 @@ class Table:
     by `take`, and that goes into the `account`.
     """
 
-    def __init__(self, sheet: Sheet, layout: Layout, options: TableOptions) -> None:
-        (header, self._groups), body = layout.header, layout.body
+    def __init__(self, sheet: Sheet, layout: Layout, options: TableOptions, axes: Axes = NO_AXES) -> None:
+        (header, groups, headings), body = layout.header, layout.body
+        self._key, self._groups = grouping(groups, axes)
+        self._strays = [
+            name for name, pair in groups.items() if name not in self._groups and not any(map(is_total, pair))
+        ]
         named = [(position, as_text(cell)) for position, cell in enumerate(header.cells) if cell != ""]
         self.name, self.options = sheet.name, options
         self.columns = tuple(name for _, name in named)
@@ -118,6 +126,8 @@ class Table:
             name: [row.cells[position] if position < len(row.cells) else "" for row in body]
             for position, name in named
         }
+        self._headings = {name: headings.get(position, name) for position, name in named}
+        self._filled: set[str] = set()
         self._merged = {
             name: [
                 sheet.merged.get((row.number, position), cell)
@@ -129,16 +139,15 @@ class Table:
         self._asked: dict[str, str] = {}
         self._renamed: dict[str, str] = {}
         self.account = Account(
-            self.name, len(body), dict.fromkeys(self.columns), notes=_left_out(sheet, header, body)
+            self.name, len(body), dict.fromkeys(self.columns), notes=_left_out(sheet, layout)
         )
         if not body:
             raise self.error(None, None, "the table has a header but no rows of data")
         for warning in layout.warnings:
             self.account.warn(warning)
-        if {name_key(name) for _, name in self._groups.values()} & set(
-            map(name_key, options.columns.values())
-        ):
-            self.stack()
+        stacked = {GROUP} if self._key == GROUP else {name_key(name) for _, name in self._groups.values()}
+        if stacked & set(map(name_key, options.columns.values())):
+            self._stack()
         for ours, theirs in options.columns.items():
             if theirs == EACH_ROW and not self._match(theirs):
                 self.add(ours, [1.0] * len(self))
@@ -156,6 +165,35 @@ class Table:
         self._asked[name_key(name)] = name
         return self._renamed.get(name_key(name)) or self._match(name) or self._synonym(name)
 
+    def heading(self, name: str) -> str:
+        """The column's name in the file, with its group and its unit if other rows give them."""
+        column = str(self.find(name))
+        return self._headings.get(column, column)
+
+    def columns_for(self, names: Collection[str]) -> list[str]:
+        """Those that might be found by one of our `names`, in the file's order. None is claimed."""
+        given = {self._renamed.get(name_key(name)) for name in names}
+        return [c for c in self.columns if c in given or any(describes(c, n) or c == n for n in names)]
+
+    def described(self, name: str) -> list[str]:
+        """The free columns whose headings describe `name`, and whose cells bear that out."""
+        if not may_be_described(name, [*self.columns, *self.options.columns]):
+            return []
+        return [
+            column
+            for column in filter(self.is_free, self.columns)
+            if any(describes(each, name) for each in {column, self._headings.get(column, column)})
+            and _can_be(name, self._cells[column])
+        ]
+
+    def is_free(self, column: str) -> bool:
+        """Whether it is neither taken in some way, nor has a name of ours."""
+        return column not in self._renamed.values() and not self.account.columns.get(column)
+
+    def in_groups(self) -> dict[str, tuple[str, str]]:
+        """The upper and lower name of each column in groups that are neither periods nor levels."""
+        return self._groups if self._key == GROUP else {}
+
     def require(self, *names: str, suits: Callable[[str], bool] | None = None) -> None:
         """The refusal suggests only a column that `suits`."""
         if missing := [name for name in names if not self.has(name)]:
@@ -163,7 +201,9 @@ class Table:
 
     def take(self, name: str, role: str) -> None:
         column = str(self.find(name))
-        if column in self._merged:
+        if column in self._filled:
+            role += ", filled down where it is blank"
+        elif column in self._merged:
             role += ", with merged cells filled down"
         if column in self.account.columns:
             self.account.columns[column] = role
@@ -171,6 +211,20 @@ class Table:
     def add(self, name: str, cells: list[Cell]) -> None:
         self._cells[name] = cells
         self.rename(name, name)
+
+    def fill(self, column: str, cells: list[Cell]) -> None:
+        """Give the column `cells`, which have a value from above in place of each blank."""
+        self._merged[column] = cells
+        self._filled.add(column)
+
+    def from_above(self, name: str) -> np.ndarray:
+        """Which cells are blank in the file, and have their value from one above."""
+        return np.array(
+            [
+                own != shown
+                for own, shown in zip(self._cells[str(self.find(name))], self.cells(name), strict=True)
+            ]
+        )
 
     def rename(self, ours: str, theirs: str) -> None:
         self._renamed[name_key(ours)] = theirs
@@ -215,8 +269,7 @@ class Table:
 
     def holds_dates(self, name: str) -> bool:
         """Whether most of the column is written as dates. Years and serial numbers count as numbers."""
-        cells = [cell for cell in dict.fromkeys(self.cells(name)) if not is_missing(cell)]
-        return 2 * sum(map(_is_written_as_date, cells)) > len(cells)
+        return _holds_dates(self.cells(name))
 
     def written_periods(self, name: str, blank: Collection[Cell] = ()) -> list[Period | None]:
         """The first day and the day after the last of each cell of one column. Cells in `blank` have none."""
@@ -237,35 +290,44 @@ class Table:
         self.account.columns |= {name: f"{value}, for the {key} {name}" for name in columns}
 
     def stack(self) -> None:
-        """If names repeat under periods, give each period rows of its own, and each name one column."""
-        groups, self._groups = self._groups, {}
+        """If names repeat under periods or levels, give each of those its rows, and each name one column."""
+        if self._key != GROUP:
+            self._stack()
+
+    def _stack(self) -> None:
+        key, groups, self._groups = self._key, self._groups, {}
         if not groups:
             return
-        periods = list(dict.fromkeys(period for period, _ in groups.values()))
-        key = "year" if all(dates.is_year(p) or dates.first_of_two_years(p) for p in periods) else "date"
-        for name in {key, *(name for _, name in groups.values())} & set(self.columns):
+        for name in {key, *(name for _, name in groups.values())} & set(self.columns) - set(groups):
             raise self.error(None, name, "the two rows of the header give this too; rename the column")
         self._lengthen(groups, key)
         self.account.columns = {name: self.account.columns.get(name) for name in self.columns}
+        values = ", ".join(dict.fromkeys(value for value, _ in groups.values()))
+        row = "lower" if all(name.endswith(value) for name, (value, _) in groups.items()) else "upper"
         self.account.notes.append(
-            f"'{key}' is the upper row of the header, and a row is read for each of {', '.join(periods)}"
+            f"'{key}' is the {row} row of the header, and a row is read for each of {values}"
         )
+        if self._strays:
+            self.account.warn(
+                f"not used, as they name no {key} of the model: {', '.join(map(quoted, self._strays))}"
+            )
 
     def _lengthen(self, moved: Mapping[str, tuple[str, str]], key: str) -> None:
         """`moved` gives for each column its value of `key`, and the new column to which its cells go."""
         source = {place: self._cells[name] for name, place in moved.items()}
         blocks, names = (dict.fromkeys(each) for each in zip(*source, strict=True))
         blank: list[Cell] = [""] * len(self)
+        for name, (_, new) in moved.items():
+            heading = self._headings.get(name, name)
+            if heading != name and (units := stated_units(heading)) and not stated_units(new):
+                self._headings[new] = f"{new} ({units[-1]})"
+        self._merged = {n: cells * len(blocks) for n, cells in self._merged.items() if n not in moved}
         self._cells = {
-            **{
-                n: self._merged.get(n, cells) * len(blocks)
-                for n, cells in self._cells.items()
-                if n not in moved
-            },
+            **{n: cells * len(blocks) for n, cells in self._cells.items() if n not in moved},
             key: [block for block in blocks for _ in self.rows],
             **{n: [cell for block in blocks for cell in source.get((block, n), blank)] for n in names},
         }
-        self.columns, self.rows, self._merged = tuple(self._cells), self.rows * len(blocks), {}
+        self.columns, self.rows = tuple(self._cells), self.rows * len(blocks)
 
     def error(self, index: int | None, column: str | None, message: str) -> InputError:
         """An error to raise, placed at the row of data `index` (from 0) and at a column."""
@@ -304,10 +366,11 @@ class Table:
         return self._only(matches, name)
 
     def _synonym(self, name: str) -> str | None:
-        """A column that is taken in another way, or that the caller has named, is not one."""
         usual = [column for column in self.columns if word_key(column) in SYNONYMS.get(name, ())]
-        free = [c for c in usual if c not in self._renamed.values() and not self.account.columns.get(c)]
-        if column := self._only(free, name):
+        column = self._only(list(filter(self.is_free, usual)), name)
+        if not column and len(described := self.described(name)) == 1:
+            (column,) = described
+        if column:
             self.rename(name, column)
         return column
 
@@ -343,17 +406,39 @@ def _closest(name: str, columns: Sequence[str]) -> str | None:
     return by_key[close[0]] if close else None
 
 
-def _left_out(sheet: Sheet, header: Row, body: list[Row]) -> list[str]:
-    kept = {row.number for row in body}
+def _left_out(sheet: Sheet, layout: Layout) -> list[str]:
+    header, body = layout.header.row, layout.body
+    kept = {layout.units, *(row.number for row in body)}
     below = [row.number for row in sheet.rows if row.number > header.number and row.number not in kept]
     nameless = sorted(position + 1 for position in set().union(*(row.used for row in body)) - header.used)
-    return [f"left out as notes, units, totals or a repeated header: {listed_rows(below)}"] * bool(below) + [
-        f"column {position} has no name, and is not used" for position in nameless
+    return [
+        *[f"row {layout.units} gives the units of the columns"] * bool(layout.units),
+        *[f"left out as notes, totals or a repeated header: {listed_rows(below)}"] * bool(below),
+        *(f"column {position} has no name, and is not used" for position in nameless),
     ]
 
 
 def _is_numeric(cells: list[Cell]) -> bool:
     return all(is_missing(cell) or numbers.is_number(cell) for cell in set(cells))
+
+
+def _can_be(name: str, cells: list[Cell]) -> bool:
+    """Identifiers differ. The dates of events may be years or serial numbers."""
+    filled = [cell for cell in cells if cell != ""]
+    if name == "id":
+        return len(set(filled)) == len(filled)
+    if (
+        name in EVENTS
+        and filled
+        and all(len(text := as_text(cell)) in (4, 5) and text.isdigit() for cell in filled)
+    ):
+        return all(dates.is_year(cell) or float(cell) >= dates.SERIALS[0] for cell in filled)
+    return name not in ("week", *EVENTS) or _holds_dates(cells)
+
+
+def _holds_dates(cells: list[Cell]) -> bool:
+    known = [cell for cell in set(cells) if not is_missing(cell)]
+    return 2 * sum(map(_is_written_as_date, known)) > len(known)
 
 
 def _is_written_as_date(cell: Cell) -> bool:

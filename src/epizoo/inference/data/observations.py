@@ -10,12 +10,14 @@ import numpy as np
 from epizoo.aliases import Floats
 from epizoo.files.cells import as_text
 from epizoo.files.measurements import Measurements
+from epizoo.files.outline import fill_labels
+from epizoo.files.quantities import warn_of_other_time, warn_of_scale
 from epizoo.files.tables import Table, TableOptions, read_table
 from epizoo.inference.data import shapes
 from epizoo.inference.data.placement import Data, Placement
-from epizoo.inference.data.places import advice_for_axis, read_bands, read_levels
+from epizoo.inference.data.places import advice_for_axis, axes_of, read_bands, read_levels
 from epizoo.inference.data.times import advice_for_time, has_times, open_cohorts, read_times
-from epizoo.model.definition import ClockAxis, Definition, GroupAxis
+from epizoo.model.definition import ClockAxis, Definition
 from epizoo.model.fit_plan import FitPlan, Observed
 from epizoo.spelling import spelt
 
@@ -29,13 +31,14 @@ LARGEST_LIMIT = 10_000
 def read_data(
     source: str | Path | DataFrame, options: TableOptions, model: Definition, plan: FitPlan
 ) -> Data:
-    levels = [level for axis in model.axes.values() if isinstance(axis, GroupAxis) for level in axis.levels]
-    table = read_table(source, options, [each.column for each in plan.observed], levels)
+    table = read_table(source, options, [each.column for each in plan.observed], axes_of(model))
     shapes.supply_observed(table, model, plan)
     shapes.require_observed(table, plan)
     values, low, high, trials = np.array([_measurements(table, each) for each in plan.observed]).swapaxes(
         0, 1
     )
+    for each in (each for each in plan.observed if not shapes.is_count(each)):
+        warn_of_other_time(table, each.column, model.time.unit)
     used = np.isfinite(values).any(0)
     if not used.all():
         table.account.notes.append(f"nothing is observed in {table.listed(~used)}")
@@ -56,6 +59,7 @@ def _measurements(table: Table, observed: Observed) -> Measurements:
     if np.isnan(values).all():
         raise table.error(None, column, "the column has no values")
     table.take(column, f"observed, with {observed.noise} noise")
+    warn_of_scale(table, column, counts=counts)
     if not observed.trials:
         table.refuse(column, np.isfinite(trials), "so many out of so many needs binomial noise")
         trials = np.ones(len(table))
@@ -70,6 +74,7 @@ def _measurements(table: Table, observed: Observed) -> Measurements:
         table.refuse(column, np.abs(given - trials) > 0, f"this disagrees with its '{observed.trials}'")
         trials = np.fmax(given, trials)
         table.take(observed.trials, f"the number tested for {column}")
+        warn_of_scale(table, observed.trials, counts=True)
     censored = ~np.isnan(low)
     if censored.any():
         table.account.words[str(table.find(column))] = {
@@ -104,6 +109,10 @@ def _impossible(observed: Observed, values: Floats, trials: Floats) -> list[tupl
 
 def _placement(table: Table, model: Definition, used: np.ndarray, *, counted: bool) -> Placement:
     """If the rows are cases to be `counted`, an exact age or place would be no class to count them in."""
+    if not counted:
+        fill_labels(
+            table, [*model.axes, *(c for c in table.account.unused if advice_for_axis(table, model, c))]
+        )
     levels, bands = read_levels(table, model, used), read_bands(table, model, used)
     for name in [name for name, band in bands.items() if counted and (band.low == band.high).any()]:
         table.account.columns[str(table.find(name))] = None

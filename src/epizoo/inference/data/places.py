@@ -9,15 +9,20 @@ from collections.abc import Collection
 import numpy as np
 
 from epizoo.files.cells import as_text
-from epizoo.files.classes import read_classes
-from epizoo.files.levels import match_levels
+from epizoo.files.levels import Axes, Axis, match_levels
 from epizoo.files.numbers import is_number
+from epizoo.files.quantities import classes, durations, warn_of_length
 from epizoo.files.tables import Table
-from epizoo.files.vocabulary import unit_in, word_key
+from epizoo.files.vocabulary import word_key
 from epizoo.inference.data.placement import Band
 from epizoo.language.text.diagnostics import suggest
-from epizoo.model.definition import DAYS_IN, ClockAxis, Definition, GroupAxis
+from epizoo.model.definition import ClockAxis, Definition, GroupAxis
 from epizoo.spelling import spelt
+
+
+def axes_of(model: Definition) -> Axes:
+    groups = {name: Axis(a.levels, a.alleles) for name, a in model.axes.items() if isinstance(a, GroupAxis)}
+    return groups | {clock.name: Axis() for clock in model.clocks}
 
 
 def read_levels(table: Table, model: Definition, used: np.ndarray) -> dict[str, np.ndarray]:
@@ -101,13 +106,15 @@ def read_bands(table: Table, model: Definition, used: np.ndarray) -> dict[str, B
 
 
 def _band(table: Table, name: str, model: Definition) -> Band | None:
-    first, last, days = f"{name}_from", f"{name}_to", DAYS_IN[model.time.unit]
+    first, last, unit = f"{name}_from", f"{name}_to", model.time.unit
     is_clock = name in model.axes
 
     def numbers(column: str, role: str) -> np.ndarray:
-        own = unit_in(str(table.find(column))) if is_clock and table.find(column) != name else None
-        table.take(column, role + f", converted to {model.time.unit}s" * (own not in (None, days)))
-        return table.numbers(column) * ((own or days) / days)
+        if is_clock:
+            return durations(table, column, role, unit, by_name=table.find(column) != name)
+        table.take(column, role)
+        warn_of_length(table, column)
+        return table.numbers(column)
 
     if table.has(first) and not table.has(last):
         low = numbers(first, f"where a band of {name} begins; it ends where the next does")
@@ -122,10 +129,7 @@ def _band(table: Table, name: str, model: Definition) -> Band | None:
         return None
     if table.holds_numbers(name) or not is_clock:
         return Band(*[numbers(name, f"the exact {name}")] * 2)
-    own = unit_in(str(table.find(name))) or days
-    with table.reading(name):
-        low, high = (each * own / days for each in read_classes(table.cells(name), own))
-    table.take(name, f"a band of {name}")
+    low, high = classes(table, name, f"a band of {name}", unit, by_name=True)
     table.account.words[str(table.find(name))] = {
         as_text(cell): f"from {begin:g}" + f" to {end:g}" * math.isfinite(end)
         for cell, begin, end in zip(table.cells(name), low, high, strict=True)

@@ -8,23 +8,35 @@ from dataclasses import replace
 import numpy as np
 
 from epizoo.errors import InputError
-from epizoo.files.classes import is_class
-from epizoo.files.dates import first_of_two_years, is_date, is_year, month_number
-from epizoo.files.levels import match_levels
-from epizoo.files.record_words import is_negative
+from epizoo.files.cells import quoted
+from epizoo.files.dates import (
+    first_of_two_years,
+    is_date,
+    is_quarter,
+    is_year,
+    month_number,
+    part_number,
+    run_of_months,
+)
+from epizoo.files.headers import GROUP
+from epizoo.files.names import is_count_of
+from epizoo.files.periods import holds_two_years
+from epizoo.files.statuses import doubtful_statuses
 from epizoo.files.tables import EACH_ROW, Table
 from epizoo.files.totals import is_total
+from epizoo.files.units import has_scale
 from epizoo.files.vocabulary import folded, word_key
 from epizoo.inference.data.placement import Data, Placement
-from epizoo.inference.data.places import advice_for_axis
+from epizoo.inference.data.places import advice_for_axis, axes_of
 from epizoo.inference.data.times import advice_for_time, has_times
 from epizoo.model import expressions as ex
-from epizoo.model.definition import Definition, GroupAxis
+from epizoo.model.definition import Definition
 from epizoo.model.fit_plan import FitPlan, Observed
 from epizoo.spelling import spelt
 
 # In place of one of our names in `columns`: rows that differ in that column are added up, or are repeats.
 SUM, REPEAT = "sum", "repeat"
+_STATUSES_LISTED = 5
 _SHARE = re.compile(
     r"%|per ?cent|pourcent|prozent|porcent|procent|\b(pct|share|proportion|prevalence|rate)\b"
 )
@@ -42,11 +54,14 @@ def counts_cases(observed: Observed) -> bool:
 def supply_observed(table: Table, model: Definition, plan: FitPlan) -> None:
     """If the one observed column is missing, make it: from a wide table's columns, or as 1 for each case."""
     (observed, *others) = plan.observed
-    if all(table.has(each.column) for each in plan.observed):
-        return
-    table.stack()
-    if others or table.has(observed.column) or _lengthened(table, model, observed.column):
+    if not all(table.has(each.column) for each in plan.observed):
+        table.stack()
+        if not others and not table.has(observed.column):
+            _lengthen(table, model, observed.column)
         _warn_of_stray_years(table)
+    _name_counts(table, plan)
+    _refuse_groups(table, plan)
+    if others or table.has(observed.column):
         return
     if not counts_cases(observed):
         return
@@ -68,9 +83,45 @@ def supply_observed(table: Table, model: Definition, plan: FitPlan) -> None:
         raise InputError(f"{error}. If each row is one case, give {option}") from None
 
 
+def _name_counts(table: Table, plan: FitPlan) -> None:
+    """`No. positive` serves for the count `positive`."""
+    names = [name for each in plan.observed if is_count(each) for name in (each.column, each.trials) if name]
+    for name in (name for name in names if not table.has(name)):
+        taken = set(map(table.find, (*names, *(each.column for each in plan.observed))))
+        free = [c for c in table.columns if c not in taken and table.is_free(c)]
+        found = [c for c in free if is_count_of(c, name) and not has_scale(table.heading(c))]
+        if len(found) == 1:
+            table.rename(name, found[0])
+
+
+def _refuse_groups(table: Table, plan: FitPlan) -> None:
+    """One of several groups must not be suggested as if it were the whole."""
+    names = [
+        name for each in plan.observed for name in (each.column, each.trials) if name and not table.has(name)
+    ]
+    found = [
+        (group, name, column)
+        for column, (group, lower) in table.in_groups().items()
+        for name in names
+        if is_count_of(lower, name)
+    ]
+    if found:
+        groups = list(dict.fromkeys(group for group, _, _ in found))
+        alone = spelt("columns", {name: column for group, name, column in found if group == groups[0]})
+        raise table.error(
+            None,
+            None,
+            f"'{found[0][1]}' stands under {' and '.join(map(quoted, groups))}, which are no levels of the "
+            "model. "
+            f"Give {spelt('columns', {SUM: GROUP})} to add them up, or {alone} to fit {quoted(groups[0])} "
+            "alone",
+        )
+
+
 def require_observed(table: Table, plan: FitPlan) -> None:
     """The column that a refusal suggests can serve: it has no other use, and for a count it is no share."""
     taken = {table.find(name) for each in plan.observed for name in (each.column, each.trials) if name}
+    taken |= set(table.in_groups())
     counts = any(is_count(each) for each in plan.observed if not table.has(each.column))
     table.require(
         *(each.column for each in plan.observed),
@@ -83,7 +134,10 @@ def can_be_observed(table: Table, column: str, *, counts: bool) -> bool:
         values, low, *_ = table.measurements(column, counts=counts)
     except InputError:
         return False
-    is_share = _SHARE.search(folded(column).replace("_", " ")) or (values[np.isnan(low)] % 1 > 0).any()
+    is_share = (
+        _SHARE.search(folded(table.heading(column)).replace("_", " "))
+        or (values[np.isnan(low)] % 1 > 0).any()
+    )
     return (
         bool(np.isfinite(values).any()) and not (counts and is_share) and not advice_for_time(table, column)
     )
@@ -95,31 +149,26 @@ def _warn_of_stray_years(table: Table) -> None:
             table.account.warn(f"the column '{name}' is not used: to use it, name it as the others are")
 
 
-def _lengthened(table: Table, model: Definition, value: str) -> bool:
+def _lengthen(table: Table, model: Definition, value: str) -> None:
     names = [column for column in table.columns if not is_total(column)]
-    keys = {
-        axis.name: list(match_levels(names, axis.levels, axis.alleles))
-        for axis in model.axes.values()
-        if isinstance(axis, GroupAxis)
-    }
+    axes = axes_of(model)
+    keys = {name: axis.among(names) for name, axis in axes.items() if axis.levels}
     keys["year"] = list(filter(is_year, names))
     keys["date"] = [name for name in names if is_date(name) or first_of_two_years(name)]
-    keys["month"] = [name for name in names if name.isalpha() and month_number(name)] * table.has("year")
-    for part, letter in (("quarter", "[qt]"), ("week", "w")):
-        keys[part] = [name for name in names if re.fullmatch(rf"{letter}\d\d?", folded(name))] * table.has(
-            "year"
-        )
-    keys |= {
-        clock.name: [name for name in names if is_class(name) and not is_date(name)] for clock in model.clocks
-    }
+    if table.has("year") or holds_two_years(table, "season"):
+        keys["month"] = [name for name in names if name.rstrip(".").isalpha() and month_number(name)]
+        keys["quarter"] = list(filter(is_quarter, names))
+        keys["week"] = [name for name in names if re.fullmatch(r"(w|wk|week|kw) ?\d\d?", folded(name))]
+    keys |= {name: axis.among(names) for name, axis in axes.items() if not axis.levels}
     key = max((key for key in keys if not table.has(key)), key=lambda key: len(keys[key]), default=None)
     if key is None or len(keys[key]) < 2:
-        return False
-    months = [month_number(name) or 0 for name in keys[key]]
-    if key == "month" and months != sorted(months) and not table.holds_dates("year"):
-        table.account.warn("the months run over New Year, and yet are all taken in their row's own year")
-    table.long([name for name in names if name in keys[key]], key, value)
-    return True
+        return
+    if key in ("month", "quarter", "week") and table.has("year") and not table.holds_dates("year"):
+        order = [(run_of_months(n) or [month_number(n) or part_number(n) or 0])[0] for n in keys[key]]
+        newest_first = len(order) > 2 and order == sorted(order, reverse=True)
+        if order != sorted(order) and not newest_first:
+            table.account.warn(f"the {key}s run over New Year, and yet are all taken in their row's own year")
+    table.long(keys[key], key, value)
 
 
 def settled(table: Table, model: Definition, plan: FitPlan, data: Data, used: np.ndarray) -> Data:
@@ -133,11 +182,7 @@ def settled(table: Table, model: Definition, plan: FitPlan, data: Data, used: np
         account.notes.append(
             "each row is one case; they are counted by time and place, with 0 where there is none"
         )
-        for column in account.unused:
-            if (negative := np.array([is_negative(text or "") for text in table.texts(column)])).any():
-                account.warn(
-                    f"'{column}' is negative in {table.listed(negative)}, but every row counts as a case"
-                )
+        _warn_of_statuses(table)
         return _with_zeros(_summed(data, plan, labels), model)
     for option, role in (
         (SUM, "rows that differ in it are added up"),
@@ -153,6 +198,20 @@ def settled(table: Table, model: Definition, plan: FitPlan, data: Data, used: np
     if shared.any():
         _look_into(table, model, data.placement, labels, used)
     return data
+
+
+def _warn_of_statuses(table: Table) -> None:
+    for column in table.account.unused:
+        texts = table.texts(column, blank_only=True)
+        if doubtful := doubtful_statuses(table.heading(column), dict.fromkeys(filter(None, texts))):
+            said = " or ".join(doubtful[:_STATUSES_LISTED]) + " or the like" * (
+                len(doubtful) > _STATUSES_LISTED
+            )
+            rows = table.listed(np.isin([text or "" for text in texts], doubtful))
+            table.account.warn(
+                f"'{column}' is {said} in {rows}, but every row counts as a case. Delete the rows that are "
+                "none"
+            )
 
 
 def _look_into(

@@ -11,8 +11,10 @@ import numpy as np
 from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.cells import Cell, as_text
-from epizoo.files.dates import Period, kind_of
+from epizoo.files.dates import Period, is_quarter, kind_of
+from epizoo.files.names import is_week_by_a_day
 from epizoo.files.periods import has_parts, holds_years, holds_years_and_parts, period_column, read_periods
+from epizoo.files.quantities import durations
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import SYNONYMS, word_key
 from epizoo.inference.data.placement import Band
@@ -66,6 +68,11 @@ def has_times(table: Table) -> bool:
 def advice_for_time(table: Table, column: str) -> str | None:
     """The option by which `column` tells the time, if it looks as if it does."""
     parts = re.split(r"[\W_]+", column.casefold())
+    if is_week_by_a_day(table.heading(column)) and table.holds_dates(column):
+        return spelt("columns", {"week": column})
+    texts = set(filter(None, table.texts(column)))
+    if texts and all(map(is_quarter, texts)) and table.has("year"):
+        return spelt("columns", {"quarter": column})
     for name in ("week", "month", "quarter", "season", "day"):
         if {name, *SYNONYMS[name]} & set(map(word_key, parts)) and (
             table.has("year") or (name != "day" and table.holds_dates(column))
@@ -87,14 +94,14 @@ def _spans(table: Table, column: str, timing: Timing) -> tuple[Floats, Floats]:
     """The two ends of a row's year, month or week, as values of `t`. For a day or a number they agree."""
     account, plain = table.account, column.startswith(TIME_COLUMNS) and not table.holds_dates(column)
     if plain and (not column.startswith("date") or timing.origin is None):
-        table.take(column, f"the time, in {timing.unit}s")
+        times = durations(table, column, f"the time, in {timing.unit}s", timing.unit)
         account.period = "a moment; new counts are since the time before"
         if word_key(str(table.find(column))) in {"year", *SYNONYMS["year"]} and holds_years(table, column):
             option = spelt("columns", {"year": table.find(column)})
             account.warn(
                 f"each year is taken as its 1 January. If a row covers the whole year, give {option}"
             )
-        return table.numbers(column), table.numbers(column)
+        return times, times
     if column == "year" and timing.origin is None and timing.unit == "year" and not has_parts(table):
         table.take(column, "the year")
         account.period = "a year"

@@ -12,18 +12,19 @@ import numpy as np
 from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.account import Account
-from epizoo.files.classes import read_classes
+from epizoo.files.classes import is_class
 from epizoo.files.dates import SERIALS, is_year, kind_of, parse_period
-from epizoo.files.headers import Header
 from epizoo.files.layout import find_table
-from epizoo.files.levels import match_levels
+from epizoo.files.levels import Axes, Axis, match_levels
 from epizoo.files.numbers import is_number
+from epizoo.files.outline import fill_labels
 from epizoo.files.periods import has_parts, holds_years, period_column, read_periods
+from epizoo.files.quantities import classes, durations, warn_of_other_time, warn_of_scale
 from epizoo.files.tables import Table, TableOptions, read_sheet, read_table
 from epizoo.language.binding.names import Scope, written
 from epizoo.language.text.diagnostics import listed, mistake
 from epizoo.language.text.nodes import Node, Scalar
-from epizoo.model.definition import DAYS_IN, GroupAxis, Timing, levels_of
+from epizoo.model.definition import GroupAxis, Timing, levels_of
 from epizoo.model.expressions import TIME, declared
 from epizoo.spelling import spelling
 
@@ -46,16 +47,19 @@ def read_rows(
     try:
         with spelling(_as_key):
             options = TableOptions.read(columns=None, **settings)
-            levels = [
-                each for axis in scope.axes.values() if isinstance(axis, GroupAxis) for each in axis.levels
-            ]
-            table = read_table(file.path, options, [*map(written, by), name], levels)
+            axes = {written(axis): Axis() for axis in by if axis != TIME and scope.is_clock(axis)} | {
+                key: Axis(axis.levels, axis.alleles)
+                for key, axis in scope.axes.items()
+                if isinstance(axis, GroupAxis)
+            }
+            table = read_table(file.path, options, [*map(written, by), name], axes)
             if not any(map(table.has, ("value", name))):
                 table.stack()
             columns = [_find_column(table, axis) for axis in by]
+            fill_labels(table, list(map(written, by)))
             is_long = len(table.columns) == 3 and any(map(table.has, ("value", name)))
             if len(by) == 2 and None in columns and not is_long:
-                table = table if any(columns) else _with_named_corner(file.path, options, levels)
+                table = table if any(columns) else _with_named_corner(file.path, options, axes)
                 return _matrix_rows(table, file, by, columns, scope), table.account
             return _long_rows(table, file, name, by, columns, scope), table.account
     except InputError as error:
@@ -72,14 +76,16 @@ def _as_key(name: str, value: object) -> str:
     return f"'{name}'" if value is None else f"'{name}: \"{value}\"' beside 'file'"
 
 
-def _with_named_corner(path: Path, options: TableOptions, levels: list[str]) -> Table:
+def _with_named_corner(path: Path, options: TableOptions, axes: Axes) -> Table:
     """The corner of a matrix is often blank, and `read_table` drops a nameless column."""
     sheet = read_sheet(path, options)
-    layout = find_table(sheet, levels)
+    layout = find_table(sheet, axes)
     header = layout.header.row
     first = min(min(row.used) for row in (header, *layout.body))
     cells = ["(row)" if i == first else cell for i, cell in enumerate(header.cells)]
-    return Table(sheet, layout._replace(header=Header(header._replace(cells=cells))), options)
+    return Table(
+        sheet, layout._replace(header=layout.header._replace(row=header._replace(cells=cells))), options
+    )
 
 
 def _find_column(table: Table, axis: str) -> str | None:
@@ -99,10 +105,10 @@ def _keys(table: Table, column: str, axis: str, scope: Scope) -> list[str | None
         levels = table.account.words[str(table.find(column))] = _levels(filter(None, texts), axis, scope)
         return [text and levels.get(text, text) for text in texts]
     if table.holds_numbers(column):
-        return _numbers(table, column)
-    table.take(column, f"the {written(axis)} at which each class begins")
-    with table.reading(column):
-        return _as_texts(read_classes(table.cells(column), DAYS_IN[scope.time.unit])[0])
+        return _as_texts(durations(table, column, f"the {written(axis)}", scope.time.unit))
+    return _as_texts(
+        classes(table, column, f"the {written(axis)} at which each class begins", scope.time.unit)[0]
+    )
 
 
 def _levels(texts: Iterable[str], axis: str, scope: Scope) -> dict[str, str]:
@@ -126,8 +132,7 @@ def _times(table: Table, column: str, timing: Timing) -> list[str | None]:
         like_dates = holds_years(table, column) or np.nanmin(values) >= SERIALS[0]
         is_plain = not (like_dates and (column == "date" or np.nanmin(values) > timing.stop))
     if is_plain:
-        table.take(column, f"the time, in {timing.unit}s")
-        return _numbers(table, column)
+        return _as_texts(durations(table, column, f"the time, in {timing.unit}s", timing.unit))
     periods = read_periods(table, column)
     table.account.period = f"{kind_of(periods)}, and its value stands at the beginning"
     return [period[0].isoformat() if period else None for period in periods]
@@ -137,13 +142,12 @@ def _as_texts(values: Floats) -> list[str | None]:
     return [None if math.isnan(value) else repr(value) for value in values.tolist()]
 
 
-def _numbers(table: Table, column: str) -> list[str | None]:
-    return _as_texts(table.numbers(column))
-
-
-def _values(table: Table, column: str) -> list[tuple[int, str]]:
+def _values(table: Table, column: str, scope: Scope) -> list[tuple[int, str]]:
     """Each value with the index of its row. The account names the rows that have none."""
     values = table.numbers(column)
+    warn_of_scale(table, column)
+    if not is_class(column):
+        warn_of_other_time(table, column, scope.time.unit)
     if np.isnan(values).any():
         table.account.notes.append(
             f"left out for want of a value in '{column}': {table.listed(np.isnan(values))}"
@@ -170,11 +174,9 @@ def _long_rows(
     if values is None:
         raise table.error(None, None, f"no column 'value' or '{name}' among {listed(table.columns)}")
     table.take(values, f"the values of {name}")
-    if "%" in values and not any("%" in (text or "") for text in table.texts(values)):
-        table.account.warn(f"'{values}' is read as it stands: 12 is 12. For 0.12, write 12% in the cell")
     return [
         _row(table, index, file, [each[index] for each in keys], value)
-        for index, value in _values(table, values)
+        for index, value in _values(table, values, scope)
     ]
 
 
@@ -200,5 +202,5 @@ def _matrix_rows(
             table, index, file, [heads[column], keys[index]] if down else [keys[index], heads[column]], value
         )
         for column in columns
-        for index, value in _values(table, column)
+        for index, value in _values(table, column, scope)
     ]
