@@ -30,6 +30,10 @@ def records_of(case="scrapie", names=PLAIN, **changed):
         {"exit": ["1994-05-24", "1993-02-18", "9999-12-31"]},
         {"names": ["Tag", "PrP", "DOB", "Date of death", "Fate"]},
         {"names": ["Numéro", "Génotype", "Naissance", "Sortie", "Motif"]},
+        {"names": ["Case ID", "Genotype (PrP)", "Born on", "Date off", "Reason for leaving"]},
+        {"names": ["N° animal", "Génotype PrP", "Née le", "Sorti le", "Motif sortie"]},
+        {"names": ["Tiernummer", "PrP-Genotyp", "Geb.-Datum", "Abgang am", "Abgangsart"]},
+        {"names": ["Crotal", "Genotipo PrP", "Fecha nacimiento", "Fecha baja", "Motivo baja"]},
         {"birth": ["1990", "1991-03", "1992-03-03"]},
     ],
     ids=str,
@@ -66,6 +70,53 @@ def test_words_are_not_genotypes_and_codons_are():
     assert found.genotype.tolist() == ["ARQ/ARR", "unknown", "unknown"]
     assert "without codon 154" in found.account.warnings[-1]
     assert records_of(genotype=["Prnp+/-", "Prnp+/+", ""]).genotype.tolist() == ["+/-", "+/+", "unknown"]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("genotype", PLAIN["genotype"]),
+        ("test", ["positif", "négatif", ""]),
+        ("entry", ["1991-01-01", "", ""]),
+    ],
+)
+def test_an_unused_column_that_looks_needed_draws_advice_that_works(name, cells):
+    others = {key: each for key, each in PLAIN.items() if key != name}
+    frame = pd.DataFrame(others | {"Entered by vet": cells})
+    (warning,) = read_records(read_table(frame), "scrapie").account.warnings
+    assert f"columns={{'{name}': 'Entered by vet'}}" in warning
+    account = read_records(read_table(frame, TableOptions({name: "Entered by vet"})), "scrapie").account
+    assert (account.unused, account.warnings) == ([], [])
+
+
+def test_records_say_whether_they_have_genotypes():
+    assert records_of(genotype=[""] * 3).typed
+    assert not read_records(read_table(pd.DataFrame(PLAIN).drop(columns="genotype")), "scrapie").typed
+
+
+def test_a_rarer_name_does_not_compete_with_a_usual_one():
+    found = records_of(**{"Animal no": [1, 2, 3], "Date off": DIED})
+    assert found.account.unused == ["Animal no", "Date off"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Register||Tier,Geburt,Zugang,,Abgang,|,,Datum,Herkunft,Datum,Grund"
+        "|a,1990-03-01,,,,|b,1990-03-01,1991-01-01,Zukauf,1994-05-24,Scrapie",
+        "Tag,DOB,Date on,Exit,|,,,Date,Reason|a,1990-03-01,,,|b,1990-03-01,1991-01-01,1994-05-24,Scrapie",
+    ],
+)
+def test_records_with_a_header_in_two_rows(tmp_path, table):
+    (path := tmp_path / "flock.csv").write_text(table.replace("|", "\n"))
+    found = read_records(read_table(path), "scrapie")
+    assert found.case.tolist() == [False, True]
+    assert [found.entry[1], found.exit[1]] - found.birth[1] == pytest.approx([0.84, 4.23], abs=0.01)
+
+
+def test_the_ages_of_records_have_the_unit_below_them(tmp_path):
+    (path := tmp_path / "flock.csv").write_text("id,exit_age,reason\n,(months),\na,18,scrapie")
+    assert read_records(read_table(path), "scrapie").exit.tolist() == [1.5]
 
 
 def test_results_of_tests_are_accounted_for():
@@ -123,6 +174,8 @@ def with_exits(exits, **columns):
         ({"Date of death": DIED, "To market": SOLD}, {"sale": "To market"}),
         ({"Found": DIED, "To market": SOLD}, {"death": "Found", "sale": "To market"}),
         ({"Date of death": PLAIN["exit"], "Sold": [None, 1500, None]}, {}),
+        ({"Date off": PLAIN["exit"], "Date of death": DIED}, {}),
+        ({"Fecha muerte": DIED, "Fecha venta": SOLD}, {}),
         ({"Date left": PLAIN["exit"], "Date of death": DIED}, {}),
     ],
     ids=str,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from epizoo.files.dates import SERIALS, is_date
+from epizoo.files.names import is_way_out
 from epizoo.files.numbers import is_number
 from epizoo.files.periods import holds_years
 from epizoo.files.tables import Table
@@ -20,6 +21,8 @@ def exit_columns(table: Table, *, has_ages: bool) -> list[str]:
     given = [str(table.find(name)) for name in _NAMED if name in table.options.columns]
     ways = list(dict.fromkeys(given + _ways_out(table)))
     general = [c for c in table.columns if word_key(c) in {"exit", *SYNONYMS["exit"]} - WAYS_OUT]
+    if ways and not general and "exit" not in table.options.columns:
+        ways = list(dict.fromkeys(ways + table.described("exit")))
     if general and "exit" not in table.options.columns and len(general) == 1:
         table.rename("exit", general[0])
     if general or "exit" in table.options.columns or not ways or (has_ages and not given):
@@ -38,7 +41,9 @@ def warn_of_unused_exits(table: Table, without_exit: np.ndarray) -> None:
 
 
 def _ways_out(table: Table) -> list[str]:
-    return [c for c in table.columns if word_key(c) in WAYS_OUT and _has_dates(table, c)]
+    return [
+        c for c in table.columns if (is_way_out(c) or is_way_out(table.heading(c))) and _has_dates(table, c)
+    ]
 
 
 def _has_dates(table: Table, column: str) -> bool:

@@ -16,6 +16,8 @@ from epizoo.errors import InputError
 from epizoo.files.account import Account
 from epizoo.files.cells import as_text
 from epizoo.files.exits import exit_columns, warn_of_unused_exits
+from epizoo.files.overlooked import warn_of_overlooked
+from epizoo.files.quantities import own_days
 from epizoo.files.record_words import STILL_THERE, case_words, living_words, read_genotypes, read_tests
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import unit_in, word_key
@@ -38,7 +40,8 @@ class Records:
     """Times are in years. Without dates, every animal is born at 0 and its times are its ages.
 
     `exit` is infinite for an animal that is still there, and `seen` is then its last age if the file gives
-    one. `test` is 1, 0 or NaN. `rows` are the numbers of the rows in the file.
+    one. `test` is 1, 0 or NaN. `rows` are the numbers of the rows in the file, and `typed` says whether it
+    has a column of genotypes.
     """
 
     name: str
@@ -55,6 +58,7 @@ class Records:
     case: np.ndarray
     account: Account
     skipped: tuple[str, ...] = ()
+    typed: bool = True
 
 
 def in_years(date: datetime.date) -> float:
@@ -117,21 +121,24 @@ def read_records(table: Table, case: str, *, skip_impossible: bool = False) -> R
             f"  help: correct them, or leave them out with {spelt('skip_impossible', True)}"
         )
     table.account.period = "one animal"
+    genotypes, tests = read_genotypes(table), read_tests(table)
+    warn_of_overlooked(table, needs_entry=dated and not _age_column(table, "entry"))
     return Records(
         name=table.name,
         dated=dated,
         rows=np.array(table.rows)[keep],
         ids=np.array([text or "" for text in ids])[keep],
-        genotype=read_genotypes(table)[keep],
+        genotype=genotypes[keep],
         reason=np.where(there, "", reason)[keep],
         birth=birth[keep],
         entry=np.where(np.isnan(entry), birth, entry)[keep],
         exit=np.where(there | np.isnan(exit_), np.inf, exit_)[keep],
         seen=np.where(there, exit_, np.nan)[keep],
-        test=read_tests(table)[keep],
+        test=tests[keep],
         case=is_case[keep],
         account=table.closed(),
         skipped=tuple(listed),
+        typed=table.has("genotype"),
     )
 
 
@@ -198,7 +205,7 @@ def _age_column(table: Table, name: str) -> str | None:
 def _by_age(table: Table, name: str, birth: Floats) -> Floats:
     if not (column := _age_column(table, name)):
         return np.full(len(table), np.nan)
-    days = unit_in(column) or unit_in(str(table.find(column))) or DAYS_IN_A_YEAR
+    days = unit_in(column) or own_days(table, column, "year", by_name=True)
     unit = {1: "days", 7: "weeks"}.get(round(days), "months" if days < 365 else "years")
     table.take(column, f"the age at {name}, in {unit}")
     return birth + table.numbers(column) * days / DAYS_IN_A_YEAR

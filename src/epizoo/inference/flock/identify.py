@@ -60,7 +60,9 @@ def _obstacles(flock: Flock, case_word: str) -> Iterator[tuple[int, str]]:
     typed = flock.records.genotype[flock.chosen] != UNKNOWN
     if not flock.case.any():
         yield 1, f"no animal left with the reason '{case_word}' ({spelt('case')} names another)"
-    if not (flock.case & typed).any():
+    if not flock.records.typed:
+        yield 1, f"there is no column 'genotype' ({spelt('columns', {'genotype': 'NAME'})} names another)"
+    elif not (flock.case & typed).any():
         yield 1, "no case has a genotype"
     if not flock.records.dated:
         yield 2, "the records have ages but no dates"
