@@ -9,7 +9,7 @@ from pathlib import Path
 
 from epizoo.language.binding.names import written
 from epizoo.language.source import Source
-from epizoo.language.text.nodes import Entries, Node, Scalar
+from epizoo.language.text.nodes import Entries, Items, Node, Scalar
 from epizoo.language.text.syntax import parse
 from epizoo.model.definition import (
     Axis,
@@ -17,18 +17,21 @@ from epizoo.model.definition import (
     ClockEnd,
     Compartment,
     Definition,
-    Event,
     Flow,
     GroupAxis,
     Inflow,
     Parameter,
     Transition,
+    is_sudden,
     levels_of,
 )
 from epizoo.model.entries import class_label
 
 _ENTRIES_IN_A_LINE = 10
-_LAW_KEYS = ("rate", "across", "amount", "at_end_of", "count", "fraction", "shape", "at", "every", "until")
+_LAW_KEYS = (
+    *("rate", "across", "amount", "batch", "at_end_of", "count", "fraction", "shape"),
+    *("at", "every", "until", "when", "after", "once"),
+)
 
 
 @dataclass(frozen=True)
@@ -103,6 +106,8 @@ def describe(source: Source) -> Description:
 
 
 def _text(node: Node) -> str:
+    if isinstance(node, Items):
+        return ", ".join(map(_text, node.items))
     assert isinstance(node, Scalar)
     return " ".join(node.text.split())
 
@@ -153,7 +158,7 @@ def _parameter(parameter: Parameter, model: Definition) -> ParameterText:
 
 
 def _flow(flow: Flow, entries: Entries) -> FlowText:
-    kind = {Transition: "rate", Inflow: "inflow", ClockEnd: "end", Event: "event"}[type(flow)]
+    kind = {Transition: "rate", Inflow: "inflow", ClockEnd: "end"}.get(type(flow), "event")
     law = ", ".join(f"{key.replace('_', ' ')} {_text(entries[key])}" for key in _LAW_KEYS if key in entries)
     return FlowText(flow.name, kind, flow.sources, flow.target, law, flow.infects)
 
@@ -204,7 +209,7 @@ class _Equations:
         for flow in self.model.flows.values():
             if isinstance(flow, Transition) and name in flow.sources:
                 rate = _factor(self.laws[flow.name]["rate"])
-                yield f"Σ_other {rate}·{name}" if flow.across else f"{rate}·{name}"
+                yield "".join(f"Σ_{written(axis)} " for axis in flow.ways) + f"{rate}·{name}"
 
     def _gains(self, target: Compartment) -> Iterator[tuple[str, list[ClockAxis]]]:
         """Each term that feeds the compartment, with the clocks that start anew for it."""
@@ -214,8 +219,7 @@ class _Equations:
                 new = [clock for clock in clocks if clock.name not in flow.amount.axes]
                 yield _factor(self.laws[flow.name]["amount"]), new
             for source in flow.sources if isinstance(flow, Transition | ClockEnd) else ():
-                crosses = isinstance(flow, Transition) and flow.across
-                if (flow.target or (source if crosses else None)) == target.name:
+                if flow.target_of(source) == target.name:
                     axes = self.model.compartments[source].axes
                     yield (
                         self._moved(flow, source, target),
@@ -232,7 +236,7 @@ class _Equations:
             lost = [axis for axis in lost if axis != flow.axis]
         else:
             term = f"{_factor(law['rate'])}·{source}"
-            if isinstance(flow, Transition) and flow.across:
+            if flow.across:
                 term = f"Σ_other [{term}]({flow.across} ↔ other)"
         for axis in lost:
             is_group = isinstance(self.model.axes[axis], GroupAxis)
@@ -258,6 +262,6 @@ class _Equations:
         else:
             yield f"{name}(start) = {_text(start) if start else 0}"
         for flow in self.model.flows.values():
-            if isinstance(flow, Event) and name in (*flow.sources, flow.target):
+            if is_sudden(flow) and name in (*flow.sources, flow.target):
                 verb = "gains" if name == flow.target else "loses"
                 yield f"{name} {verb} by {flow.name}: {_flow(flow, self.laws[flow.name]).law}"

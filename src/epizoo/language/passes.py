@@ -10,7 +10,7 @@ from epizoo.language.binding.rules import Rules
 from epizoo.language.binding.values import Requirement, check_values
 from epizoo.language.sections.axes import read_axes, read_entry, read_growth
 from epizoo.language.sections.compartments import read_compartment_axes, read_compartments, read_initial
-from epizoo.language.sections.flows import read_flows
+from epizoo.language.sections.flows import read_ends, read_flows
 from epizoo.language.sections.outputs import check_unused_lets, read_outputs
 from epizoo.language.sections.parameters import read_parameters
 from epizoo.language.sections.timing import read_timing
@@ -40,13 +40,15 @@ def check_model(document: Entries, name: str, log: Log) -> Checked:
     scope = replace(scope, compartments=read_compartment_axes(section("compartments"), scope, log))
     scope = _complete_loads(section("axes"), scope, requirements, log)
 
+    ends = read_ends(section("flows"), scope, log)
+    scope = replace(scope, flows={name: each.counted_by(scope.compartments) for name, each in ends.items()})
+
     dynamics = Rules(scope, requirements)
     compartments = read_compartments(section("compartments"), dynamics, log)
-    flows = read_flows(section("flows"), dynamics, log)
+    flows = read_flows(section("flows"), ends, dynamics, log)
     initial = read_initial(section("initial"), dynamics, log)
     disease_free = read_initial(section("disease_free"), dynamics, log, "disease_free")
 
-    scope = replace(scope, flows={name: flow.counted_by(scope.compartments) for name, flow in flows.items()})
     reporting = Rules(scope, requirements)
     outputs = read_outputs(section("outputs"), reporting, log)
     used = dynamics.binder.used_formulas() | reporting.binder.used_formulas()

@@ -28,7 +28,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "neg": np.negative,
     "min": np.minimum,
     "max": np.maximum,
-    **{name: getattr(np, name) for name in ("abs", "exp", "log", "sqrt", "sin", "cos", "tanh")},
+    **{name: getattr(np, name) for name in ("abs", "exp", "log", "sqrt", "sin", "cos", "tanh", "floor")},
     **COMPARISONS,
     **CONNECTIVES,
 }
@@ -84,7 +84,7 @@ class Calculator:
         match node:
             case ir.Number(value):
                 return Values((), np.asarray(value))
-            case ir.ParameterValue(name):
+            case ir.ParameterValue(name) if self.parameters[name].listed is None:
                 return Values(self.parameters[name].by, self.parameters[name].values)
             case ir.Call(name) | ir.Compare(name) | ir.Logic(name) if name in OPERATIONS:
                 return _apply(OPERATIONS[name], *operands)

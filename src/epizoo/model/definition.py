@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from epizoo.model.expressions import Expr, alleles_of, declared
+from epizoo.model.expressions import Expr, alleles_of, declared, partner
 
 if TYPE_CHECKING:
     from epizoo.files.account import Account
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 Unit = Literal["year", "month", "week", "day"]
 # A parameter, and some flat indices into its values: what a key such as `sigma[ARQ/ARQ]` stands for.
 Entry = tuple[str, tuple[int, ...]]
+MANY_LEVELS = 30
 DAYS_IN: Mapping[str, float] = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 
 
@@ -39,12 +40,20 @@ class Timing:
 
 @dataclass(frozen=True)
 class GroupAxis:
-    """Levels. For genotypes, level `i` pairs the two `alleles` whose indices are `pairs[i]`."""
+    """Levels. For genotypes, level `i` pairs the two `alleles` whose indices are `pairs[i]`.
+
+    Levels that come from a file have its `account`, and the name of their `column`. They may have
+    `positions`, one row each, and a `reach` beyond which two of them do not meet.
+    """
 
     name: str
     levels: tuple[str, ...]
     alleles: tuple[str, ...] = ()
     pairs: tuple[tuple[int, int], ...] = ()
+    column: str | None = None
+    positions: NDArray[np.float64] | None = field(default=None, repr=False, compare=False)
+    reach: float | None = field(default=None, repr=False)
+    account: Account | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -83,6 +92,9 @@ class Parameter:
 
     A table by space has a `raster`. With `classes`, the raster holds codes and `values` holds one value
     for each class and then the default. Without, `values` is a single factor on the raster, at first 1.
+
+    A sparse table by an axis and its partner has `listed`: the two levels of each of its `values`, as two
+    rows, in increasing order of the first and then the second. It is 0 for all other pairs.
     """
 
     name: str
@@ -93,6 +105,7 @@ class Parameter:
     interpolate: Literal["linear", "step"] = "linear"
     raster: Raster | None = None
     classes: tuple[float, ...] = ()
+    listed: NDArray[np.int64] | None = None
     # How its file was read, if it has one.
     account: Account | None = None
 
@@ -113,25 +126,38 @@ class Compartment:
 
 @dataclass(frozen=True, kw_only=True)
 class Flow:
-    """What all flows have. `sources` is empty for arrivals, and `target` is None for departures."""
+    """What all flows have. `sources` is empty for arrivals, and `target` is None for departures.
+
+    With `across`, it is a move to the level `other` of that axis, and no `target` means each source itself.
+    `gains` are the group axes that the target has and the sources lack. Its law is that into each level.
+    """
 
     name: str
     sources: tuple[str, ...]
     target: str | None
     infects: bool = False
+    across: str | None = None
+    gains: tuple[str, ...] = ()
 
     def counted_by(self, axes: Mapping[str, tuple[str, ...]]) -> tuple[str, ...]:
-        """Given each compartment's `axes`, those that all the sources have, or else the target's."""
+        """Given each compartment's `axes`, those that all the sources have or gain, or else the target's."""
         first, *others = self.sources or (str(self.target),)
-        return tuple(axis for axis in axes[first] if all(axis in axes[other] for other in others))
+        return (*(axis for axis in axes[first] if all(axis in axes[other] for other in others)), *self.gains)
+
+    @property
+    def ways(self) -> tuple[str, ...]:
+        """The axes on which its law says where they go."""
+        return (partner(self.across),) if self.across else self.gains
+
+    def target_of(self, source: str) -> str | None:
+        return self.target or (source if self.across else None)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Transition(Flow):
-    """A hazard per head. With `across`, a move to level `other`, and no `target` means each source itself."""
+    """A hazard per head."""
 
     rate: Expr
-    across: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,19 +178,57 @@ class ClockEnd(Flow):
 
 @dataclass(frozen=True, kw_only=True)
 class Event(Flow):
-    """A move at the time `at`, of a `count` or a `fraction`. Its times read only parameters.
+    """A move of a `count` or a `fraction`, `at` each of some times, which read only parameters.
 
     `months` is 12 or 1 if `every` is written in years or months. In a model with dates, a whole number of
     those follows the calendar.
+
+    A trigger has no times. It comes `after` each moment at which `when` turns true, or only `once`. If `when`
+    varies on groups, each level is set off by itself, and the event then acts on that level alone.
     """
 
-    at: Expr
+    at: tuple[Expr, ...] = ()
     every: Expr | None = None
     months: int = 0
     until: Expr | None = None
+    when: Expr | None = None
+    after: Expr | None = None
+    once: bool = False
     count: Expr | None = None
     fraction: Expr | None = None
     shape: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of a table of records, by rising time and otherwise in the table's order.
+
+    `numbers` are those of the rows in the `file`. `levels` has an index for each row on each axis that the
+    flow is `by`; -1 leaves a source's axis open. `ages` has two rows: the ends of the band to draw from, of
+    which the upper is outside it and may be infinite; or for arrivals, their age twice.
+    """
+
+    file: str
+    numbers: NDArray[np.int64]
+    times: NDArray[np.float64]
+    counts: NDArray[np.float64]
+    levels: Mapping[str, NDArray[np.int64]]
+    ages: NDArray[np.float64] | None = None
+    account: Account | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Records(Flow):
+    """An event for each of its `rows`, which are data and no part of the model's structure.
+
+    The rows name a level on the axes `by`: groups of the sources, the partner of `across`, and every group
+    that arrivals gain. `age` is the clock of their `ages`, if they have any. None of its compartments has
+    space.
+    """
+
+    by: tuple[str, ...]
+    age: str | None
+    rows: Rows = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -205,6 +269,13 @@ class Definition:
     def space(self) -> SpaceAxis | None:
         return next((axis for axis in self.axes.values() if isinstance(axis, SpaceAxis)), None)
 
+    @property
+    def herds(self) -> GroupAxis | None:
+        """The group axis of many levels, or of levels with positions, whose results are shown on a map."""
+        groups = (axis for axis in self.axes.values() if isinstance(axis, GroupAxis) and not axis.alleles)
+        many = (axis for axis in groups if axis.positions is not None or len(axis.levels) >= MANY_LEVELS)
+        return max(many, key=lambda axis: len(axis.levels), default=None)
+
     def axes_of(self, flow: Flow) -> tuple[str, ...]:
         return flow.counted_by({name: each.axes for name, each in self.compartments.items()})
 
@@ -241,7 +312,7 @@ class Definition:
         """1 for a flow into the model, -1 for one out of it, and 0 for a move inside it."""
         if not flow.sources:
             return 1
-        return 0 if flow.target or (isinstance(flow, Transition) and flow.across) else -1
+        return 0 if flow.target or flow.across else -1
 
     @property
     def populations(self) -> tuple[tuple[str, ...], ...]:
@@ -268,7 +339,7 @@ class Definition:
 
     def laws(self) -> list[Expr]:
         """The expressions that act at every moment: all those of compartments and flows but the events'."""
-        lasting = [flow for flow in self.flows.values() if not isinstance(flow, Event)]
+        lasting = [flow for flow in self.flows.values() if not is_sudden(flow)]
         return expressions_in([*self.compartments.values(), *lasting])
 
     def rewritten(self, change: Callable[[Expr], Expr]) -> Definition:
@@ -282,6 +353,11 @@ class Definition:
         )
 
 
+def is_sudden(flow: Flow) -> bool:
+    """Whether it acts at instants."""
+    return isinstance(flow, Event | Records)
+
+
 def levels_of(axes: Mapping[str, Axis], name: str) -> tuple[str, ...]:
     """The levels of a group axis, of its partner or of its alleles."""
     axis = axes[declared(name)]
@@ -291,7 +367,9 @@ def levels_of(axes: Mapping[str, Axis], name: str) -> tuple[str, ...]:
 
 def expressions_in(parts: Iterable[object]) -> list[Expr]:
     """The expressions that stand in some axes, compartments, flows or initial states."""
-    return [value for part in parts for value in vars(part).values() if isinstance(value, Expr)]
+    values = (value for part in parts for value in vars(part).values())
+    items = (item for value in values for item in (value if isinstance(value, tuple) else (value,)))
+    return [item for item in items if isinstance(item, Expr)]
 
 
 def _rewritten_parts(parts: Mapping[str, Part], change: Callable[[Expr], Expr]) -> dict[str, Part]:
@@ -299,6 +377,7 @@ def _rewritten_parts(parts: Mapping[str, Part], change: Callable[[Expr], Expr]) 
         laws: dict[str, Any] = {
             key: change(each) for key, each in vars(part).items() if isinstance(each, Expr)
         }
-        return replace(part, **laws)
+        times: dict[str, Any] = {"at": tuple(map(change, part.at))} if isinstance(part, Event) else {}
+        return replace(part, **laws, **times)
 
     return {name: changed(part) for name, part in parts.items()}

@@ -136,7 +136,7 @@ class Tally(_Leaf):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Increment(Tally):
-    """`new(FLOW)`: the count of a flow over the interval of a row of data."""
+    """`new(FLOW)`: the count of a flow over the interval of a row of data, or since the last output time."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -242,6 +242,25 @@ class SameLevel(Expr):
     @cached_property
     def axes(self) -> frozenset[str]:
         return frozenset({self.axis, partner(self.axis)})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Distance(Expr):
+    """From a level of a group axis with positions to the partner's."""
+
+    axis: str
+
+    @cached_property
+    def axes(self) -> frozenset[str]:
+        return frozenset({self.axis, partner(self.axis)})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InReach(Distance):
+    """1 where that distance is at most the axis's `reach`.
+
+    A kernel or a law `K` that reads the distance stands as `Where(InReach, K, 0)`.
+    """
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from epizoo.model import expressions as ex
-from epizoo.model.definition import ClockEnd, Definition, Event, Flow, Inflow, Transition
+from epizoo.model.definition import ClockEnd, Definition, Event, Flow, Inflow, Records, Transition
 from epizoo.model.response import Response, zero_factors
 
 
@@ -51,13 +51,14 @@ def hosts_first(model: Definition) -> list[tuple[str, ...]]:
 
 
 def is_one_off(flow: Flow) -> bool:
-    return isinstance(flow, Event) and flow.every is None
+    """Whether it acts at instants that do not repeat, as triggers and records do too."""
+    return isinstance(flow, Records) or (isinstance(flow, Event) and flow.every is None)
 
 
 def law_key(flow: Flow) -> str | None:
     """The field that holds the expression to which a flow is in proportion."""
     keys = {Transition: ["rate"], Inflow: ["amount"], ClockEnd: ["fraction"], Event: ["count", "fraction"]}
-    return next((key for key in keys[type(flow)] if getattr(flow, key) is not None), None)
+    return next((key for key in keys.get(type(flow), ()) if getattr(flow, key) is not None), None)
 
 
 def law_of(flow: Flow) -> ex.Expr:

@@ -38,12 +38,14 @@ class Context:
     """What depends on where an expression stands, and passes into the lets that it uses.
 
     `partner` is the axis of the enclosing `mix` or `across`. `counts` is None where flows cannot be named,
-    and otherwise holds the group axes by which their counts are wanted. A `constant` reads no names.
+    and otherwise holds the group axes by which their counts are wanted. A `constant` reads no names, and only
+    what is `reported` reads outputs.
     """
 
     partner: str | None = None
     counts: frozenset[str] | None = None
     constant: bool = False
+    reported: bool = False
 
     def counting_by(self, axes: Iterable[str]) -> Context:
         return self if self.counts is None else replace(self, counts=self.counts.union(axes))
@@ -209,8 +211,9 @@ class Binder:
             return ir.Stock(name, unless_broken(scope.compartments, name))
         if kind == "axis":
             return self._position(unless_broken(scope.axes, name).name, term)
-        if kind != "let" and context.counts is None:
-            message = f"'{name}' is {with_article(kind)}, which only outputs can read"
+        if (kind == "flow" and context.counts is None) or (kind == "output" and not context.reported):
+            readers = "outputs" if kind == "output" else "outputs and the laws of flows"
+            message = f"'{name}' is {with_article(kind)}, which only {readers} can read"
             raise mistake("E208", term.span, message, "name the expression that you need under 'let'")
         if kind == "flow":
             wanted = context.counts or ()

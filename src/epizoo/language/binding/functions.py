@@ -8,10 +8,11 @@ from dataclasses import replace
 
 from epizoo.language.binding import loads
 from epizoo.language.binding.binder import Binder, Context, Function
-from epizoo.language.binding.names import level_index, written
+from epizoo.language.binding.names import Scope, level_index, written
 from epizoo.language.text.diagnostics import ModelError, already_reported, each_of, listed, mistake
 from epizoo.language.text.syntax import Term
 from epizoo.model import expressions as ir
+from epizoo.model.links import on_pairs
 
 
 def _pointwise(binder: Binder, call: Term, context: Context) -> ir.Expr:
@@ -146,7 +147,42 @@ def _mix(binder: Binder, call: Term, context: Context) -> ir.Expr:
     kernel, operand = each_of(
         lambda pair: binder.bind(*pair), zip((kernel_term, term), contexts, strict=True)
     )
-    return ir.Sum(ir.Call("*", (kernel, _at_partner(term, operand, axis))), (ir.partner(axis),))
+    at_partner = _at_partner(term, operand, axis)
+    if kernel == ir.SameLevel(axis) and axis in operand.axes:
+        return operand
+    return ir.Sum(ir.Call("*", (within_reach(kernel, axis, scope), at_partner)), (ir.partner(axis),))
+
+
+def within_reach(law: ir.Expr, axis: str, scope: Scope) -> ir.Expr:
+    """A kernel, or the law of a move across `axis`. If it reads the distance, it is 0 beyond the reach."""
+    has_reach = getattr(scope.axes[axis], "reach", None) is not None
+    if has_reach and ir.Distance(axis) in on_pairs(law, axis):
+        return ir.Where(ir.InReach(axis), law, ir.Number(0.0))
+    return law
+
+
+def _distance(binder: Binder, call: Term, context: Context) -> ir.Expr:
+    (name,) = call.operands
+    axis = binder.scope.find("axis", binder.scope.axes, name.text, name.span, binder.place)
+    if getattr(axis, "positions", None) is None:
+        help = "read its levels from a file, and name two columns of that as 'position: [x, y]'"
+        raise mistake("E308", name.span, f"the axis '{axis.name}' has no positions", help)
+    binder.check_partner(axis.name, call, context)
+    return ir.Distance(axis.name)
+
+
+def _new(binder: Binder, call: Term, context: Context) -> ir.Expr:
+    if not context.reported:
+        message = f"new() counts between two output times, so it cannot stand in {binder.place}"
+        raise mistake("E208", call.span, message, "a flow's name alone is its count since the start")
+    counted = binder.bind(call.operands[0], context)
+    leaves = [node for node in ir.walk([counted]) if isinstance(node, ir.Tally | ir.Stock)]
+    if not leaves or not all(type(node) is ir.Tally for node in leaves):
+        message = f"new() counts flows, and '{call.operands[0].text}' is not one"
+        raise mistake("E208", call.span, message, "name a flow, such as the one into that compartment")
+    return ir.rewritten(
+        counted, lambda node: ir.Increment(node.name, node.on) if isinstance(node, ir.Tally) else node
+    )
 
 
 def _at_partner(term: Term, operand: ir.Expr, axis: str) -> ir.Expr:
@@ -222,7 +258,7 @@ def _allele_frequencies(binder: Binder, call: Term, context: Context) -> ir.Expr
 
 
 _POINTWISE = {
-    **dict.fromkeys(("abs", "exp", "log", "sqrt", "sin", "cos", "tanh"), ("v",)),
+    **dict.fromkeys(("abs", "exp", "log", "sqrt", "sin", "cos", "tanh", "floor"), ("v",)),
     "beta_pdf": ("v", "p", "q"),
     "gamma_pdf": ("v", "shape", "rate"),
     "lognormal_pdf": ("v", "mu", "sigma"),
@@ -241,6 +277,8 @@ FUNCTIONS: Mapping[str, Function] = {
     "where": Function("where(condition, a, b)", 3, 3, _where),
     "min": Function("min(a, b, ...)", 2, math.inf, _extreme),
     "max": Function("max(a, b, ...)", 2, math.inf, _extreme),
+    "distance": Function("distance(AXIS)", 1, 1, _distance),
+    "new": Function("new(FLOW)", 1, 1, _new),
     "is": Function("is(AXIS, LEVEL)", 2, 2, _is),
     "at": Function("at(X, AXIS, LEVEL)", 3, 3, _at),
     "hardy_weinberg": Function("hardy_weinberg(frequencies)", 1, 1, _hardy_weinberg),

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 from epizoo.language.binding.binder import Binder, Context
-from epizoo.language.binding.functions import FUNCTIONS
+from epizoo.language.binding.functions import FUNCTIONS, within_reach
 from epizoo.language.binding.names import Scope, written
 from epizoo.language.binding.values import Bound, Requirement, frequency_requirements
 from epizoo.language.text.diagnostics import Span, mistake
@@ -34,11 +34,13 @@ class Rules:
         state: bool = True,
         time: bool = True,
         partner: str | None = None,
+        counts: bool = False,
         must_be: Bound | None = None,
     ) -> ir.Expr:
-        """The expression under `key`. `state` and `time` say whether it may read compartments and `t`."""
+        """The expression under `key`. `state`, `time` and `counts` let it read compartments, `t` and flows."""
         node, place = fields[key], fields.place(key)
-        result = self.bind(node, place, Context(partner))
+        result = self.bind(node, place, Context(partner, frozenset() if counts else None))
+        result = within_reach(result, partner, self.scope) if partner else result
         if result.reads_state and not state:
             raise mistake("E307", node.span, f"{place} cannot read compartments", "write it with parameters")
         if not time and any(coordinate.name == ir.TIME for coordinate in result.coordinates):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TypeVar, get_args
 
 from epizoo.errors import InputError
-from epizoo.language.binding.binder import Binder, Context, Function
+from epizoo.language.binding.binder import Binder
 from epizoo.language.binding.constants import constant
 from epizoo.language.binding.functions import FUNCTIONS
 from epizoo.language.binding.names import Scope
@@ -15,8 +15,6 @@ from epizoo.language.sections.outputs import IN_OUTPUTS
 from epizoo.language.text.diagnostics import Log, ModelError, each_of, mistake
 from epizoo.language.text.fields import Fields, choice, mapping, scalar, wrong_form
 from epizoo.language.text.nodes import Entries, Items, Node, Scalar
-from epizoo.language.text.syntax import Term
-from epizoo.model import expressions as ir
 from epizoo.model.entries import Range, check_distinct
 from epizoo.model.fit_plan import FitPlan, Noise, Observed
 
@@ -69,17 +67,6 @@ def _read_observed(scope: Scope, key: Scalar, node: Node, log: Log) -> Observed:
     if noise != "binomial":
         fields.refuse(["of"], "unless its noise is binomial")
     trials = scalar(fields["of"], "the column of trials").text if noise == "binomial" else None
-    binder = Binder(scope, {**FUNCTIONS, "new": Function("new(FLOW)", 1, 1, _new)})
+    binder = Binder(scope, FUNCTIONS)
     expected = binder.expression(fields["model"], fields.place("model"), IN_OUTPUTS)
     return Observed(key.text, expected, noise, trials)
-
-
-def _new(binder: Binder, call: Term, context: Context) -> ir.Expr:
-    counted = binder.bind(call.operands[0], context)
-    leaves = [node for node in ir.walk([counted]) if isinstance(node, ir.Tally | ir.Stock)]
-    if not leaves or not all(isinstance(node, ir.Tally) for node in leaves):
-        message = f"new() counts flows, and '{call.operands[0].text}' is not one"
-        raise mistake("E208", call.span, message, "name a flow, such as the one into that compartment")
-    return ir.rewritten(
-        counted, lambda node: ir.Increment(node.name, node.on) if isinstance(node, ir.Tally) else node
-    )

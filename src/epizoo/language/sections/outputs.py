@@ -15,7 +15,7 @@ from epizoo.language.text.nodes import Entries, Node
 from epizoo.model import expressions as ir
 from epizoo.model.definition import levels_of
 
-IN_OUTPUTS = Context(counts=frozenset())
+IN_OUTPUTS = Context(counts=frozenset(), reported=True)
 
 
 class Output(NamedTuple):
