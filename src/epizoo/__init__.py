@@ -12,6 +12,7 @@ from epizoo.api.identification import IdentificationResult, identify
 from epizoo.api.model import Model, load, run
 from epizoo.api.result import Result
 from epizoo.api.sensitivities import SensitivityResult, sensitivity
+from epizoo.api.simulation import SimulationResult, simulate
 from epizoo.api.sweeps import SweepResult, sweep
 from epizoo.errors import ComputationError, EpizooError, EpizooWarning, InputError
 from epizoo.version import VERSION as __version__
@@ -29,6 +30,7 @@ __all__ = [
     "Model",
     "Result",
     "SensitivityResult",
+    "SimulationResult",
     "SweepResult",
     "__version__",
     "analyze",
@@ -41,5 +43,6 @@ __all__ = [
     "new",
     "run",
     "sensitivity",
+    "simulate",
     "sweep",
 ]

@@ -87,6 +87,7 @@ class CheckResult(Answer):
             "title": model.title,
             "axes": {axis.name: axis.kind for axis in description.axes},
             "compartments": {name: compartment.axes for name, compartment in model.compartments.items()},
+            "continuous": model.continuous,
             "parameters": parameter_values(model),
             "flows": {
                 flow.name: {"from": flow.sources, "to": flow.target, "law": flow.law, "infects": flow.infects}

@@ -1,4 +1,4 @@
-"""The result of a run."""
+"""The result of a run, and what it shares with every result by output time."""
 
 from __future__ import annotations
 
@@ -29,19 +29,59 @@ if TYPE_CHECKING:
     from epizoo.report.page import Page
 
 
-class Result(BaseResult):
-    """What `epizoo.run` returns. Each table is a fresh copy, with one row for each output time."""
+class OverTime(BaseResult):
+    """A result with a row for each output time."""
 
     _source: Source
 
-    def __init__(self, source: Source, solution: Solution) -> None:
-        self._source = source
-        self._solution = solution
+    def __init__(self, source: Source, times: Floats, warnings: tuple[str, ...]) -> None:
+        self._source, self._times, self._warnings = source, times, warnings
 
     @property
     def time(self) -> Floats:
         """The output times, as values of `t`."""
-        return np.array(self._solution.times)
+        return np.array(self._times)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """All that deserves a look, about the model and about this run of it."""
+        return tuple(dict.fromkeys([*self._source.warnings, *self._warnings]))
+
+    def _frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        import pandas as pd
+
+        index = pd.Index(self.time, name=Names(self._source.definition).time)
+        return pd.DataFrame(dict(columns), index=index, copy=True)
+
+    def _dates(self) -> NDArray[np.datetime64] | None:
+        return to_dates(self._source.definition.time, self._times)
+
+    def _iso_dates(self) -> list[str] | None:
+        """The dates as text, with the time of day only if some output time needs it."""
+        dates = self._dates()
+        if dates is None:
+            return None
+        days = dates.astype("datetime64[D]")
+        return [str(date) for date in (days if (days == dates).all() else dates)]
+
+    def _dated_frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        dates = self._dates()
+        return self._frame(
+            {**({} if dates is None else {Names(self._source.definition).date: dates}), **columns}
+        )
+
+    def _write_by_time(self, path: Path, series: Mapping[str, Any]) -> None:
+        names, dates = Names(self._source.definition), self._iso_dates()
+        columns = {names.time: self.time, **({names.date: dates} if dates else {}), **series}
+        write_csv(path, list(columns), zip(*columns.values(), strict=True))
+
+
+class Result(OverTime):
+    """What `epizoo.run` returns. Each table is a fresh copy, with one row for each output time."""
+
+    def __init__(self, source: Source, solution: Solution) -> None:
+        super().__init__(source, solution.times, solution.warnings)
+        self._solution = solution
 
     @property
     def totals(self) -> pd.DataFrame:
@@ -61,9 +101,7 @@ class Result(BaseResult):
     @property
     def series(self) -> pd.DataFrame:
         """Totals, flows and outputs together, after the date if the model has dates: `series.csv`."""
-        dates = self._dates()
-        dated = {} if dates is None else {Names(self._solution.definition).date: dates}
-        return self._frame(dated | self._solution.series.merged())
+        return self._dated_frame(self._solution.series.merged())
 
     @property
     def dataset(self) -> xr.Dataset:
@@ -82,32 +120,10 @@ class Result(BaseResult):
         """Whether finer grids near a limit, so that the error can be stated; None if not estimated."""
         return self._solution.error.converged if self._solution.error else None
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """All that deserves a look, about the model and about this run of it."""
-        return tuple(dict.fromkeys([*self._source.warnings, *self._solution.warnings]))
-
     def __repr__(self) -> str:
         summary = self._summary()
         facts = "; ".join(f"{label.lower()} {value}" for label, value in summary.facts)
         return f"<epizoo.Result {self._solution.definition.name}: {facts}>"
-
-    def _frame(self, columns: Mapping[str, Any]) -> pd.DataFrame:
-        import pandas as pd
-
-        index = pd.Index(self.time, name=Names(self._solution.definition).time)
-        return pd.DataFrame(dict(columns), index=index, copy=True)
-
-    def _dates(self) -> NDArray[np.datetime64] | None:
-        return to_dates(self._solution.definition.time, self._solution.times)
-
-    def _iso_dates(self) -> list[str] | None:
-        """The dates as text, with the time of day only if some output time needs it."""
-        dates = self._dates()
-        if dates is None:
-            return None
-        days = dates.astype("datetime64[D]")
-        return [str(date) for date in (days if (days == dates).all() else dates)]
 
     def _data(self) -> dict[str, Any]:
         solution = self._solution
@@ -139,9 +155,6 @@ class Result(BaseResult):
         return run_page(self._source, self._solution, self.warnings)
 
     def _write(self, folder: Path) -> None:
-        names, dates = Names(self._solution.definition), self._iso_dates()
-        columns: dict[str, Any] = {names.time: self.time, **({names.date: dates} if dates else {})}
-        columns |= self._solution.series.merged()
-        write_csv(folder / "series.csv", list(columns), zip(*columns.values(), strict=True))
+        self._write_by_time(folder / "series.csv", self._solution.series.merged())
         write_netcdf(folder / "result.nc", self.dataset)
         self._write_model(folder)

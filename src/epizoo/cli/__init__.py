@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from epizoo.cli import analyze, check, compare, fit, identify, models, new, run, sensitivity, sweep
+from epizoo.cli import analyze, check, compare, fit, identify, models, new, run, sensitivity, simulate, sweep
 from epizoo.cli.flags import as_flag
 from epizoo.cli.guard import guarded
 from epizoo.cli.terminal import say
@@ -27,6 +27,7 @@ for command in (
     new.new,
     check.check,
     run.run,
+    simulate.simulate,
     analyze.analyze,
     fit.fit,
     identify.identify,

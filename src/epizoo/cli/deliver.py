@@ -25,11 +25,13 @@ class Delivery:
         if self.makes_folder:
             check_writable(RESULTS)
 
-    def deliver(self, result: BaseResult) -> None:
+    def deliver(self, result: BaseResult) -> Path | None:
+        """Returns the folder of which the summary speaks, or None if JSON was printed in its place."""
         if self._as_json:
             print_json(result.to_dict())
-            return
+            return None
         # Save first, so that nothing is printed as a success if saving fails.
         folder = self._out or result.save()
         show(result.to_text)
         say(f"\nResults are in {folder}\nOpen {folder / REPORT}")
+        return folder

@@ -63,6 +63,17 @@ Workers = Annotated[
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at this address.")
 ]
+Runs = Annotated[
+    int | None,
+    Option("--runs", metavar="N", help="Make N runs with whole animals and chance, as `simulate` does."),
+]
+Seed = Annotated[
+    int | None, Option("--seed", metavar="S", help="Repeat the same runs. By default one is drawn.")
+]
+Method = Annotated[
+    str | None,
+    Option("--method", metavar="exact|steps", help="By default exact, unless the events are too many."),
+]
 NoError = Annotated[bool, Option("--no-error", help="Skip the error estimate.")]
 Out = Annotated[
     Path | None,

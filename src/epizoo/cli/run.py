@@ -19,7 +19,7 @@ def run(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Simulate a model, and write its results and a report."""
+    """Solve a model for its expected values, and write a report."""
     delivery = Delivery(out, as_json=as_json)
     result = epizoo.run(
         model,

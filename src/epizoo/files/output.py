@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 RESULTS = Path("results")
 REPORT = "report.html"
+ANIMALS = "animals.csv"
 JOURNAL = "sweep.journal"
 _STAGING_PREFIX = ".epizoo-"
 

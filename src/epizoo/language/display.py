@@ -28,7 +28,10 @@ from epizoo.model.definition import (
 from epizoo.model.entries import class_label
 
 _ENTRIES_IN_A_LINE = 10
-_LAW_KEYS = ("rate", "across", "amount", "at_end_of", "count", "fraction", "shape", "at", "every", "until")
+_LAW_KEYS = (
+    *("rate", "across", "amount", "batch", "at_end_of"),
+    *("count", "fraction", "shape", "at", "every", "until"),
+)
 
 
 @dataclass(frozen=True)

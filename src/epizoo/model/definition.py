@@ -205,6 +205,16 @@ class Definition:
     def space(self) -> SpaceAxis | None:
         return next((axis for axis in self.axes.values() if isinstance(axis, SpaceAxis)), None)
 
+    @property
+    def continuous(self) -> tuple[str, ...]:
+        """The compartments that hold an amount."""
+        return tuple(name for name, each in self.compartments.items() if each.continuous)
+
+    @property
+    def whole(self) -> tuple[str, ...]:
+        """The compartments that hold whole animals, where there is chance."""
+        return tuple(name for name, each in self.compartments.items() if not each.continuous)
+
     def axes_of(self, flow: Flow) -> tuple[str, ...]:
         return flow.counted_by({name: each.axes for name, each in self.compartments.items()})
 

@@ -32,7 +32,8 @@ class Lines:
     """Curves over `x`. With `steps`, `x` holds edges and each value holds between two of them.
 
     Those named in `dashed` are drawn so, and those in `dots` as points. `band` shades from its first values
-    to its second, and `marks` are labelled positions on `x`.
+    to its second, and `bands` do so in the colours of the curves that they name. `traces` are thin lines
+    behind the curves, and `marks` are labelled positions on `x`.
     """
 
     title: str
@@ -45,6 +46,8 @@ class Lines:
     dots: Collection[str] = ()
     band: tuple[Floats, Floats] | None = None
     marks: Sequence[tuple[str, float]] = ()
+    bands: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    traces: Sequence[Floats] = ()
 
     @property
     def legend(self) -> dict[str, str]:

@@ -1,19 +1,23 @@
-"""A run as an xarray Dataset: the contents of `result.nc`."""
+"""Runs as xarray Datasets: the contents of `result.nc` and of `runs.nc`."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from epizoo.engine.solution import Detail, Solution
+from epizoo.aliases import Floats
 from epizoo.model.calendar import to_dates
 from epizoo.model.definition import Definition, GroupAxis, SpaceAxis
 from epizoo.model.grid import count_cells
 from epizoo.report.names import Names
 from epizoo.version import VERSION
+
+if TYPE_CHECKING:
+    from epizoo.engine.solution import Detail, Solution
+    from epizoo.studies.simulation import Simulation
 
 FORMAT_VERSION = 1
 
@@ -23,12 +27,10 @@ Variables = dict[str, tuple[tuple[str, ...], Any, dict[str, Any]]]
 def to_dataset(solution: Solution, warnings: Sequence[str]) -> xr.Dataset:
     """A copy, which the caller may change."""
     model, names = solution.definition, Names(solution.definition)
-    variables, coordinates = _series(solution, names), _times(solution, names)
-    for name, (axes, series) in model.grouped.items():
-        coordinates |= {axis: ((axis,), np.array(model.levels(axis), object), {}) for axis in axes}
-        stacked = np.stack([solution.series.outputs[each] for each in series], -1)
-        shape = [len(model.levels(axis)) for axis in axes]
-        variables[name] = ((names.time, *axes), stacked.reshape(-1, *shape), {"long_name": name})
+    variables = _series(model, solution.series.merged(), (names.time,))
+    coordinates = _times(model, solution.times, names) | _levels_of_outputs(model)
+    for name, error in solution.error.by_series.items() if solution.error else ():
+        variables[name][2]["error"] = error
     if detail := solution.detail:
         coordinates |= _coordinates(model, detail, names)
         map_time = names.claim("map_time")
@@ -39,23 +41,45 @@ def to_dataset(solution: Solution, warnings: Sequence[str]) -> xr.Dataset:
     return xr.Dataset(variables, coordinates, _attributes(solution, warnings)).copy(deep=True)
 
 
-def _times(solution: Solution, names: Names) -> Variables:
-    timing = solution.definition.time
+def runs_dataset(found: Simulation, warnings: Sequence[str]) -> xr.Dataset:
+    """It shares the values of the runs, which may be too many to copy."""
+    model, names = found.definition, Names(found.definition)
+    run = names.claim("run")
+    coordinates: Variables = {run: ((run,), np.arange(1, len(found.values) + 1), {})}
+    coordinates |= _times(model, found.times, names) | _levels_of_outputs(model)
+    attributes = {
+        "seed": found.chance.seed,
+        "method": found.scheme.method,
+        "step": np.nan if found.scheme.step is None else found.scheme.step,
+        "bias": np.nan if found.bias is None else found.bias,
+    }
+    variables = _series(model, found.series, (run, names.time))
+    return xr.Dataset(variables, coordinates, _about(model, attributes, warnings))
+
+
+def _times(model: Definition, values: Floats, names: Names) -> Variables:
     # Not `units`: readers of netCDF would take that as an order to turn the numbers into durations.
-    times: Variables = {names.time: ((names.time,), solution.times, {"time_unit": timing.unit})}
-    if (dates := to_dates(timing, solution.times)) is not None:
+    times: Variables = {names.time: ((names.time,), values, {"time_unit": model.time.unit})}
+    if (dates := to_dates(model.time, values)) is not None:
         times[names.date] = ((names.time,), dates, {})
     return times
 
 
-def _series(solution: Solution, names: Names) -> Variables:
-    variables: Variables = {}
-    for name, values in solution.series.merged().items():
-        attributes: dict[str, Any] = {"long_name": _describe(solution.definition, name)}
-        if solution.error and name in solution.error.by_series:
-            attributes["error"] = solution.error.by_series[name]
-        variables[name] = ((names.time,), values, attributes)
+def _series(model: Definition, series: Mapping[str, Floats], dimensions: tuple[str, ...]) -> Variables:
+    """Each by itself, and then each output that keeps groups as one array."""
+    variables: Variables = {
+        name: (dimensions, values, {"long_name": _describe(model, name)}) for name, values in series.items()
+    }
+    for name, (axes, members) in model.grouped.items():
+        stacked = np.stack([series[each] for each in members], -1)
+        shape = [*stacked.shape[:-1], *(len(model.levels(axis)) for axis in axes)]
+        variables[name] = ((*dimensions, *axes), stacked.reshape(shape), {"long_name": name})
     return variables
+
+
+def _levels_of_outputs(model: Definition) -> Variables:
+    axes = (axis for axes, _ in model.grouped.values() for axis in axes)
+    return {axis: ((axis,), np.array(model.levels(axis), object), {}) for axis in axes}
 
 
 def _coordinates(model: Definition, detail: Detail, names: Names) -> Variables:
@@ -108,8 +132,7 @@ def _describe(model: Definition, name: str) -> str:
     return f"count of {name} since the start" if name in model.flows else name
 
 
-def _attributes(solution: Solution, warnings: Sequence[str]) -> dict[str, Any]:
-    model = solution.definition
+def _about(model: Definition, own: Mapping[str, Any], warnings: Sequence[str]) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "epizoo_version": VERSION,
@@ -118,10 +141,17 @@ def _attributes(solution: Solution, warnings: Sequence[str]) -> dict[str, Any]:
         "references": model.source,
         "start": model.time.start,
         "stop": model.time.stop,
+        **own,
+        "warnings": "\n".join(warnings),
+    }
+
+
+def _attributes(solution: Solution, warnings: Sequence[str]) -> dict[str, Any]:
+    own = {
         "step": solution.step,
         "steps": solution.steps,
         "method": solution.grid.method,
-        "cells": count_cells(model, solution.grid),
+        "cells": count_cells(solution.definition, solution.grid),
         "error": solution.error.largest if solution.error and solution.error.converged else np.nan,
-        "warnings": "\n".join(warnings),
     }
+    return _about(solution.definition, own, warnings)

@@ -134,13 +134,21 @@ def _draw_lines(chart: Lines, axes: Axes) -> None:
             )
     if chart.band:
         axes.fill_between(x, *chart.band, color=PALETTE[0], alpha=0.16, linewidth=0)
+    for name, (low, high) in chart.bands.items():
+        if len(x) == 1:
+            axes.vlines(x, low, high, color=chart.legend[name], alpha=0.3, linewidth=8)
+        else:
+            axes.fill_between(x, low, high, color=chart.legend[name], alpha=0.16, linewidth=0)
+    for values in chart.traces:
+        axes.plot(x, values, color=_INK, alpha=0.5, linewidth=0.6, zorder=1.5)
     for label, position in chart.marks:
         axes.axvline(position, color=_INK, linewidth=0.8, linestyle=":")
         axes.annotate(
             label, (position, 1), (2, -2), xycoords=("data", "axes fraction"), textcoords="offset points",
             rotation=90, va="top", fontsize="small",
         )  # fmt: skip
-    if not any((values < 0).any() for values in chart.curves.values()):
+    drawn = [*chart.curves.values(), *chart.traces, *(low for low, _ in chart.bands.values())]
+    if not any((values < 0).any() for values in drawn):
         axes.update_datalim([(x[0], 0)])
         axes.autoscale_view()
         axes.set_ylim(bottom=0)

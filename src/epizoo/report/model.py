@@ -23,6 +23,8 @@ def model_summary(source: Source, grid: Grid) -> Summary:
     if model.time.step is None and not grid.adaptive:
         facts.append(("Step", "not given, so a run refines this one as needed"))
     facts.append(("Memory", size_in_bytes(memory_needed(model, grid))))
+    if model.continuous:
+        facts += kind_facts(model)
     if source.scenarios:
         facts.append(("Scenarios", ", ".join(source.scenarios)))
     tables = [axes_table(description, model, grid), flows_table(description), parameters_table(description)]
@@ -61,6 +63,12 @@ def span_fact(timing: Timing) -> tuple[str, str]:
     return "Time", f"{moment(timing, timing.start)} to {moment(timing, timing.stop)}"
 
 
+def kind_facts(model: Definition) -> list[tuple[str, str]]:
+    """Which compartments hold whole animals where there is chance, and which hold amounts."""
+    facts = [("Whole animals", ", ".join(model.whole) or "none")]
+    return facts + [("Continuous", ", ".join(model.continuous))] * bool(model.continuous)
+
+
 def grid_facts(model: Definition, grid: Grid, taken: int | None = None) -> list[tuple[str, str]]:
     """`taken` is the number of adaptive steps, once it is known."""
     steps = f"{count_steps(model, grid):,} of {length(model.time, grid.step)}"
@@ -71,8 +79,9 @@ def grid_facts(model: Definition, grid: Grid, taken: int | None = None) -> list[
     return [("Cells", f"{count_cells(model, grid):,}"), ("Steps", steps)]
 
 
-def axes_table(description: Description, model: Definition, grid: Grid) -> Table:
-    cells = {clock: f", in cells of {length(model.time, grid.cell_width(clock))}" for clock in grid.clocks}
+def axes_table(description: Description, model: Definition, grid: Grid | None = None) -> Table:
+    widths = {clock: grid.cell_width(clock) for clock in grid.clocks} if grid else {}
+    cells = {clock: f", in cells of {length(model.time, width)}" for clock, width in widths.items()}
     rows = [(axis.name, axis.kind, axis.text + cells.get(axis.name, "")) for axis in description.axes]
     return Table(("Axis", "Kind", "Range"), "ctt", rows)
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from epizoo.aliases import Floats
 from epizoo.errors import ComputationError, EpizooError, EpizooWarning, InputError
 from epizoo.extras import how_to_install
 from epizoo.spelling import spelt
@@ -36,13 +35,17 @@ class Cluster:
             raise InputError(f"give either {spelt('workers')} or {spelt('scheduler')}, not both")
         if self.workers is not None and self.workers < 1:
             raise InputError(f"{spelt('workers')} must be 1 or more, not {self.workers}")
-        if self.workers or self.scheduler:
+        if self.is_elsewhere:
             _distributed()
 
-    def map(self, job: Any, batches: Iterable[tuple[int, Floats]]) -> Generator[tuple[int, Any], None, None]:
+    @property
+    def is_elsewhere(self) -> bool:
+        return bool(self.workers or self.scheduler)
+
+    def map(self, job: Any, batches: Iterable[tuple[int, Any]]) -> Generator[tuple[int, Any], None, None]:
         """`job.run` of each numbered batch, in the order in which they finish. Close it to stop early."""
-        if not (self.workers or self.scheduler):
-            yield from ((first, job.run(points)) for first, points in batches)
+        if not self.is_elsewhere:
+            yield from ((first, job.run(batch)) for first, batch in batches)
             return
         with ExitStack() as stack:
             local = stack.enter_context(local_cluster(self.workers)) if self.workers else None
@@ -78,7 +81,7 @@ def _client(address: str | None) -> Any:
 
 
 def _on_client(
-    client: Any, job: Any, batches: Iterator[tuple[int, Floats]], local: LocalCluster | None
+    client: Any, job: Any, batches: Iterator[tuple[int, Any]], local: LocalCluster | None
 ) -> Iterator[tuple[int, Any]]:
     # As the result of a task, and not scattered data, the job survives the loss of any worker.
     packed, task = client.submit(bytes, pickle.dumps(job), pure=False), _task(VERSION)
@@ -97,7 +100,7 @@ def _on_client(
         yield outcome
 
 
-def _task(version: str) -> Callable[[bytes, int, Floats], object]:
+def _task(version: str) -> Callable[[bytes, int, Any], object]:
     """A task that gives what `_work` does, or the reason why its worker may not do it.
 
     Being local, the function travels as code and not by name, so it runs whatever epizoo the worker has.
@@ -105,7 +108,7 @@ def _task(version: str) -> Callable[[bytes, int, Floats], object]:
     """
     work = f"{__name__}:{_work.__name__}"
 
-    def task(packed: bytes, first: int, points: Floats) -> object:
+    def task(packed: bytes, first: int, batch: Any) -> object:
         from pkgutil import resolve_name
 
         from distributed import get_worker
@@ -116,13 +119,13 @@ def _task(version: str) -> Callable[[bytes, int, Floats], object]:
             has = f"no epizoo that it can import ({error})"
         if has != f"epizoo {version}":
             return f"the worker '{get_worker().name}' has {has}, and this is epizoo {version}"
-        return resolve_name(work)(packed, first, points)
+        return resolve_name(work)(packed, first, batch)
 
     return task
 
 
-def _work(packed: bytes, first: int, points: Floats) -> tuple[int, Any]:
-    return first, _unpacked(packed).run(points)
+def _work(packed: bytes, first: int, batch: Any) -> tuple[int, Any]:
+    return first, _unpacked(packed).run(batch)
 
 
 @lru_cache(maxsize=2)

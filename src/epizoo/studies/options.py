@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,8 @@ from epizoo.model.times import output_times
 from epizoo.spelling import spelt
 
 _METHODS = ("sobol", "morris", "local")
+# A seed must fit an attribute of netCDF. One that is drawn is also short enough to type again.
+_SEEDS, _DRAWN_SEEDS = 2**63, 10**9
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,44 @@ class Outputs:
             raise InputError(
                 f"{spelt('tol')} needs the error estimate, so it cannot go with {spelt('error', False)}"
             )
+
+
+@dataclass(frozen=True)
+class Chance:
+    """Runs with whole animals: how many, from which seed, and by which method, or None for the best."""
+
+    runs: int
+    seed: int
+    method: str | None
+
+    @classmethod
+    def read(cls, runs: int, seed: int | None, method: str | None) -> Chance:
+        """Without a seed, one is drawn."""
+        from epizoo.stochastic import METHODS
+
+        if not _is_whole(runs) or runs < 1:
+            raise InputError(f"{spelt('runs')} must be a whole number, 1 or more, not {runs!r}")
+        if seed is not None and not (_is_whole(seed) and 0 <= seed < _SEEDS):
+            raise InputError(f"{spelt('seed')} must be a whole number from 0 to 2^63 - 1, not {seed!r}")
+        if method is not None and method not in METHODS:
+            raise InputError(f"{spelt('method')} must be {' or '.join(METHODS)}, not {method!r}")
+        return cls(int(runs), secrets.randbelow(_DRAWN_SEEDS) if seed is None else int(seed), method)
+
+    @classmethod
+    def if_asked(
+        cls, runs: int | None, seed: int | None, method: str | None, **others: object
+    ) -> Chance | None:
+        """For a study that is of expected values unless it has `runs`, which the `others` need too."""
+        if runs is not None:
+            return cls.read(runs, seed, method)
+        for name, value in {"seed": seed, "method": method, **others}.items():
+            if value is not None:
+                raise InputError(f"{spelt(name)} is for runs with whole animals, so it needs {spelt('runs')}")
+        return None
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
 @dataclass(frozen=True)
