@@ -48,6 +48,8 @@ class Lines:
     marks: Sequence[tuple[str, float]] = ()
     bands: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
     traces: Sequence[Floats] = ()
+    # The top of the chart, if it should not follow the curves.
+    top: float | None = None
 
     @property
     def legend(self) -> dict[str, str]:

@@ -151,7 +151,7 @@ def _draw_lines(chart: Lines, axes: Axes) -> None:
     if not any((values < 0).any() for values in drawn):
         axes.update_datalim([(x[0], 0)])
         axes.autoscale_view()
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, chart.top)
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.set_ylabel(chart.y_label)
     axes.grid(axis="y")

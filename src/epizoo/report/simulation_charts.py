@@ -17,6 +17,7 @@ from epizoo.report.run_charts import time_scale
 if TYPE_CHECKING:
     from epizoo.studies.simulation import Simulation
 
+FADE_OUT = "Chance of fade-out"
 SINGLE_RUNS = 5
 MOST_BANDS = 24
 _MOST_BINS = 50
@@ -44,9 +45,9 @@ def outbreak_charts(found: Simulation) -> list[Chart]:
     """The chance of fade-out over time, and the spread of final sizes."""
     model, charts = found.definition, list[Chart]()
     if found.fade_out:
-        title, (share, low, high) = "Chance of fade-out", (100 * each for each in found.fade_out)
+        title, (share, low, high) = FADE_OUT, (100 * each for each in found.fade_out)
         x = time_scale(model.time, found.times)
-        charts.append(Lines(title, x, "% of runs", {title: share}, bands={title: (low, high)}))
+        charts.append(Lines(title, x, "% of runs", {title: share}, bands={title: (low, high)}, top=100))
     if flows := infecting_flows(model):
         sizes = np.sum([found.series[name][:, -1] for name in flows], axis=0)
         label = f"new infections up to {moment(model.time, found.times[-1])}"
