@@ -11,14 +11,18 @@ from epizoo.api.call import PathLike
 from epizoo.api.model import ModelLike, begin
 from epizoo.api.progress import progress_bar
 from epizoo.api.result import Result
+from epizoo.api.simulation import SimulationResult
+from epizoo.errors import InputError
 from epizoo.files.output import write_csv
 from epizoo.language import Changes, Source
 from epizoo.language.changes import Cells
 from epizoo.language.changes import Value as Time
-from epizoo.report import study_pages
+from epizoo.report import comparison_page
 from epizoo.report.charts import Chart
+from epizoo.report.simulation_tables import FADE_OUT_COLUMNS
 from epizoo.report.tables import Summary
-from epizoo.studies.options import Outputs, Schedule, Watched
+from epizoo.spelling import spelt
+from epizoo.studies.options import Chance, Outputs, Schedule, Watched
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +38,11 @@ def compare(
     cases: str | None = None,
     prevalence: str | None = None,
     below: float = 0.01,
+    runs: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
     set: Mapping[str, Any] | None = None,
     stop: Time | None = None,
     step: Time | None = None,
@@ -52,17 +61,30 @@ def compare(
         cases: The series that counts cases; by default, the flows that infect.
         prevalence: The series to watch; by default, the output `prevalence` or the share of hosts infected.
         below: The level under which it should fall.
+        runs: Make so many runs of each with whole animals. The next four options are then `simulate`'s.
     """
     source, call = begin(model, Changes(set), out)
     outputs = Outputs(Schedule.read(times, every), tol, error, breakdowns=False)
     watched = Watched(cases, prevalence, below)
     watched.check(source.definition)
+    chance = Chance.if_asked(runs, seed, method, workers=workers, scheduler=scheduler)
+    if chance and tol is not None:
+        raise InputError(f"{spelt('tol')} refines expected values, so it cannot go with {spelt('runs')}")
     names = [scenarios] if isinstance(scenarios, str) else list(scenarios or ())
     with progress_bar(progress) as advance:
         from epizoo.studies import comparison
 
         sources = comparison.scenario_sources(source, names, Changes(stop=stop, step=step, cells=cells))
-        found = comparison.compare(sources, outputs, watched, advance)
+        if chance:
+            from epizoo.studies import chance_comparison
+            from epizoo.studies.cluster import Cluster
+
+            cluster = Cluster(workers, scheduler)
+            found: Comparison[Any] = chance_comparison.compare(
+                sources, outputs.schedule, watched, chance, cluster, advance
+            )
+        else:
+            found = comparison.compare(sources, outputs, watched, advance)
     return call.finish(ComparisonResult(found))
 
 
@@ -71,23 +93,31 @@ class ComparisonResult(BaseResult):
 
     _source: Source
 
-    def __init__(self, found: Comparison) -> None:
+    def __init__(self, found: Comparison[Any]) -> None:
         self._source, self._found = found.base, found
-        self._runs = {name: Result(found.sources[name], run) for name, run in found.runs.items()}
+        kind = SimulationResult if found.chance else Result
+        self._runs = {name: kind(found.sources[name], run) for name, run in found.runs.items()}
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Each scenario's `cases`, those `averted`, its final `prevalence`, and when that stays `below`."""
+        """Each scenario's `cases`, those `averted`, its final `prevalence`, and when that stays `below`.
+
+        With `runs` these are of the means, and there are also the ends of the interval of `averted`, and the
+        `fade_out` with its own.
+        """
         import pandas as pd
 
         return pd.DataFrame.from_dict(self._figures(), orient="index", dtype=float).rename_axis("scenario")
 
     @property
     def series(self) -> pd.DataFrame:
-        """Every series, by scenario and time."""
+        """Every series, by scenario and time. With `runs`, the `summary` of each simulation."""
         import pandas as pd
 
-        return pd.concat({name: run.series for name, run in self._runs.items()}, names=["scenario"])
+        tables = {
+            name: run.series if isinstance(run, Result) else run.summary for name, run in self._runs.items()
+        }
+        return pd.concat(tables, names=["scenario"])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -109,13 +139,22 @@ class ComparisonResult(BaseResult):
                 "averted": each.averted,
                 "prevalence": each.prevalence[-1],
                 "below": each.below,
+                **(self._figures_of_chance(name) if self._found.chance else {}),
             }
             for name, each in self._found.effects.items()
         }
 
+    def _figures_of_chance(self, name: str) -> dict[str, float | None]:
+        effect, fade_out = self._found.effects[name], self._found.runs[name].fade_out
+        low, high = effect.interval
+        faded = [each[-1] for each in fade_out] if fade_out else [None] * len(FADE_OUT_COLUMNS)
+        return {"averted_low": low, "averted_high": high, **dict(zip(FADE_OUT_COLUMNS, faded, strict=True))}
+
     def _data(self) -> dict[str, Any]:
         scenarios = {name: run._data() for name, run in self._runs.items()}
+        chance = self._found.chance
         return {
+            **({"runs": chance.runs, "seed": chance.seed} if chance else {}),
             "scenarios": scenarios,
             "summary": self._figures(),
             "level": self._found.watched.level,
@@ -123,13 +162,13 @@ class ComparisonResult(BaseResult):
         }
 
     def _summary(self) -> Summary:
-        return study_pages.comparison_summary(self._found)
+        return comparison_page.comparison_summary(self._found)
 
     def _charts(self) -> list[Chart]:
-        return study_pages.comparison_charts(self._found)
+        return comparison_page.comparison_charts(self._found)
 
     def _page(self) -> Page:
-        return study_pages.comparison_page(self._found, self.warnings)
+        return comparison_page.comparison_page(self._found, self.warnings)
 
     def _write(self, folder: Path) -> None:
         self._write_json(folder / "comparison.json")

@@ -22,15 +22,17 @@ from epizoo.language.changes import Value as Time
 from epizoo.report import study_pages
 from epizoo.report.charts import Chart
 from epizoo.report.names import Names
+from epizoo.report.simulation_tables import statistic_columns
 from epizoo.report.tables import Summary
 from epizoo.spelling import spelt
+from epizoo.studies.options import Chance
 from epizoo.studies.points import grid_points, table_points
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from epizoo.report.page import Page
-    from epizoo.studies.sweep import Sweep
+    from epizoo.studies.sweep import Scatter, Sweep
 
 
 def sweep(
@@ -41,6 +43,9 @@ def sweep(
     out: PathLike | None = None,
     journal: PathLike | None = None,
     restart: bool = False,
+    runs: int | None = None,
+    seed: int | None = None,
+    method: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -63,6 +68,7 @@ def sweep(
         out: A folder in which to save the results as they come. The same call then resumes.
         journal: The file that keeps them as they come, in place of `sweep.journal` in `out`.
         restart: Begin again, and do not resume.
+        runs: Make so many runs with whole animals at each point, as `simulate` does with `seed` and `method`.
         workers: Start a local Dask cluster of so many processes.
         scheduler: Use the Dask cluster at this address.
     """
@@ -75,16 +81,27 @@ def sweep(
     else:
         grid = spelt("vary", {"beta": (0.1, 0.5, 9)})
         raise InputError(f"a sweep needs either a grid, as in {grid}, or {spelt('points')}, and not both")
-    source.checked_grid()
+    chance = Chance.if_asked(runs, seed, method)
+    if not chance:
+        source.checked_grid()
     kept_in = Path(journal) if journal else call.out and call.out / JOURNAL
     with progress_bar(progress) as advance:
         from epizoo.studies.cluster import Cluster
-        from epizoo.studies.sweep import sweep_model
 
         cluster = Cluster(workers, scheduler)
         if kept_in and restart:
             discard(kept_in)
-        found = sweep_model(source, wanted, cluster, journal=kept_in, estimate_error=error, progress=advance)
+        if chance:
+            from epizoo.studies.chance_sweep import resumed, sweep_with_chance
+
+            chance = resumed(chance, kept_in) if seed is None else chance
+            found = sweep_with_chance(source, wanted, chance, cluster, journal=kept_in, progress=advance)
+        else:
+            from epizoo.studies.job import Job
+            from epizoo.studies.sweep import sweep_model
+
+            job = Job.for_points(source, wanted.keys, wanted.values, error)
+            found = sweep_model(job, wanted, cluster, journal=kept_in, progress=advance)
     return call.finish(SweepResult(source, found))
 
 
@@ -99,7 +116,10 @@ class SweepResult(BaseResult):
 
     @property
     def points(self) -> pd.DataFrame:
-        """One row for each point: its values, every series at the stop, its `error` and its `status`."""
+        """One row for each point: its values, every series at the stop, its `error` and its `status`.
+
+        With `runs` the series are means, and their spreads, the fade-out and the `bias` replace the error.
+        """
         import pandas as pd
 
         return pd.DataFrame(self._columns())
@@ -119,20 +139,29 @@ class SweepResult(BaseResult):
             zip(model.series, results.final.T, strict=True)
         )
         errors = np.where(np.isinf(results.error), np.nan, results.error)
-        return values | {names.claim("error"): errors, names.claim("status"): results.status}
+        if scatter := self._found.scatter:
+            values |= statistic_columns(names, scatter.spreads, scatter.fade_out, means=False)
+            values |= {names.claim("method"): scatter.methods, names.claim("step"): scatter.steps}
+        return values | {
+            names.claim("bias" if scatter else "error"): errors,
+            names.claim("status"): results.status,
+        }
 
     def _data(self) -> dict[str, Any]:
-        series = self._source.definition.series
+        series, scatter = self._source.definition.series, self._found.scatter
         points = [
             {
                 "parameters": dict(zip(self._keys, point, strict=True)),
                 "final": dict(zip(series, final, strict=True)),
-                **error_data(error),
+                **(_scatter_data(scatter, row, error) if scatter else error_data(error)),
                 "status": status,
             }
-            for point, final, error, status in zip(self._points, *self._results[:3], strict=True)
+            for row, (point, final, error, status) in enumerate(
+                zip(self._points, *self._results[:3], strict=True)
+            )
         ]
-        return {"points": points, "resumed": self._found.resumed, "warnings": self.warnings}
+        chance = {"runs": scatter.chance.runs, "seed": scatter.chance.seed} if scatter else {}
+        return {**chance, "points": points, "resumed": self._found.resumed, "warnings": self.warnings}
 
     def _own_accounts(self) -> list[Account]:
         return [self._found.points.account] if self._found.points.account else []
@@ -150,3 +179,17 @@ class SweepResult(BaseResult):
         self._write_model(folder)
         columns = self._columns()
         write_csv(folder / "sweep.csv", list(columns), zip(*columns.values(), strict=True))
+
+
+def _scatter_data(scatter: Scatter, row: int, bias: float) -> dict[str, Any]:
+    spreads, fade_out = scatter.spreads.items(), scatter.fade_out
+    return {
+        **{
+            key: {name: getattr(each, key)[row] for name, each in spreads}
+            for key in ("sd", "median", "low", "high")
+        },
+        "fade_out": {key: each[row] for key, each in fade_out._asdict().items()} if fade_out else None,
+        "method": scatter.methods[row],
+        "step": scatter.steps[row],
+        "bias": bias,
+    }

@@ -24,6 +24,11 @@ def compare(
     below: Annotated[
         float, Option("--below", metavar="LEVEL", help="The level under which it should fall.")
     ] = 0.01,
+    runs: options.Runs = None,
+    seed: options.Seed = None,
+    method: options.Method = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     settings: options.Set = None,
     stop: options.Stop = None,
     step: options.Step = None,
@@ -43,6 +48,11 @@ def compare(
         cases=cases,
         prevalence=prevalence,
         below=below,
+        runs=runs,
+        seed=seed,
+        method=method,
+        workers=workers,
+        scheduler=scheduler,
         set=options.read_assignments("--set", settings),
         stop=stop,
         step=step,

@@ -22,6 +22,9 @@ def sweep(
         Path | None, Option("--points", metavar="FILE", help="A table of points, in place of a grid.")
     ] = None,
     restart: Annotated[bool, Option("--restart", help="Begin again, and do not resume.")] = False,
+    runs: options.Runs = None,
+    seed: options.Seed = None,
+    method: options.Method = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     columns: options.Columns = None,
@@ -41,7 +44,8 @@ def sweep(
     delivery, journal = Delivery(out, as_json=as_json), None
     if delivery.makes_folder:
         # The folder for the results is new each time, so the journal is named after the command.
-        command = repr((model, vary, points, settings, scenario, stop, step, cells))
+        chance = () if runs is None else (runs, seed, method)
+        command = repr((model, vary, points, settings, scenario, stop, step, cells, *chance))
         journal = RESULTS / f"{hashlib.sha256(command.encode()).hexdigest()[:12]}-{JOURNAL}"
     result = epizoo.sweep(
         model,
@@ -49,6 +53,9 @@ def sweep(
         points=points,
         journal=journal,
         restart=restart,
+        runs=runs,
+        seed=seed,
+        method=method,
         workers=workers,
         scheduler=scheduler,
         columns=options.read_assignments("--column", columns),

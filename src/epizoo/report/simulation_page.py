@@ -54,7 +54,9 @@ def _about_outbreak(found: Simulation) -> str:
         if (found.fade_out.share[1:] < found.fade_out.share[:-1]).any():
             sentences.append("Where the curve falls, infection has come into runs that had none.")
     if flows := simulation_charts.infecting_flows(found.definition):
-        sentences.append(f"The final size of a run counts all who took the flow {' or '.join(map(repr, flows))}.")
+        sentences.append(
+            f"The final size of a run counts all who took the flow {' or '.join(map(repr, flows))}."
+        )
     return " ".join(sentences)
 
 

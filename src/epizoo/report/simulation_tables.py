@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from epizoo.studies.simulation import Simulation
     from epizoo.studies.statistics import Share, Spread
 
+FADE_OUT_COLUMNS = ("fade_out", "fade_out_low", "fade_out_high")
+
 
 def simulation_summary(found: Simulation) -> Summary:
     model, scheme = found.definition, found.scheme
@@ -66,5 +68,5 @@ def statistic_columns(
         for statistic, values in spread._asdict().items()
         if means or statistic != "mean"
     }
-    labels = map(names.claim, ("fade_out", "fade_out_low", "fade_out_high"))
+    labels = map(names.claim, FADE_OUT_COLUMNS)
     return columns | (dict(zip(labels, fade_out, strict=True)) if fade_out else {})

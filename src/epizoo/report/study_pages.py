@@ -1,4 +1,4 @@
-"""Comparisons, sweeps and sensitivities in tables and charts."""
+"""Sweeps and sensitivities in tables and charts, and the page that every study has."""
 
 from __future__ import annotations
 
@@ -10,20 +10,22 @@ import numpy as np
 
 from epizoo.aliases import Floats
 from epizoo.model.definition import Definition
-from epizoo.report.charts import GREY, Bars, Chart, Lines, Scale, Tiles, colours_for
+from epizoo.report.charts import Bars, Chart, Lines, Scale, Tiles
 from epizoo.report.model import moment
-from epizoo.report.run_charts import disease_flows, time_scale
+from epizoo.report.run_charts import disease_flows
+from epizoo.report.simulation_charts import FADE_OUT
+from epizoo.report.simulation_tables import chance_facts
 from epizoo.report.tables import Summary, Table, number, percent
 
 if TYPE_CHECKING:
-    from epizoo.engine.solution import Solution
     from epizoo.report.page import Page
-    from epizoo.studies.comparison import Comparison
     from epizoo.studies.options import Design
     from epizoo.studies.sensitivity import Sensitivity
     from epizoo.studies.sweep import Sweep
 
 _MOST_CHARTS, _MOST_BARS, _MOST_FAILURES = 12, 14, 20
+# A curve by point; and with whole animals its band, and what the two are.
+_Drawn = tuple[Floats, tuple[Floats, Floats] | None, str]
 _MEASURES = {
     "total": "Total share of the variance",
     "first": "Share of the variance by itself",
@@ -34,7 +36,7 @@ _MEASURES = {
 }
 
 
-def _page(
+def study_page(
     kind: str,
     model: Definition,
     summary: Summary,
@@ -56,97 +58,48 @@ def _page(
     )
 
 
-def comparison_page(found: Comparison, warnings: Sequence[str]) -> Page:
-    parts = {"Prevalence and cases": comparison_charts(found), "Series": _series_overlaid(found.runs)}
-    return _page("Comparison", found.base.definition, comparison_summary(found), parts, warnings)
-
-
-def comparison_charts(found: Comparison) -> list[Chart]:
-    effects = found.effects.items()
-    return [
-        _overlaid(found.runs, "Prevalence", {name: each.prevalence for name, each in effects}),
-        _overlaid(found.runs, "Cases since the start", {name: each.cases for name, each in effects}),
-    ]
-
-
-def comparison_summary(found: Comparison) -> Summary:
-    runs, level = found.runs, found.watched.level
-    base = next(iter(runs.values()))
-    timing, rows = base.definition.time, []
-    for name, effect in found.effects.items():
-        error = runs[name].error
-        below = "not reached" if effect.below is None else moment(timing, effect.below)
-        numbers = (effect.cases[-1], effect.averted, effect.prevalence[-1])
-        rows.append([name, *map(number, numbers), below, percent(error.largest) if error else ""])
-    columns = ["Scenario", "Cases", "Averted", "Final prevalence", f"Below {level:g} from", "Error"]
-    facts = [
-        ("Time", f"{moment(timing, timing.start)} to {moment(timing, timing.stop)}"),
-        ("Cases are", found.watched.cases or "new infections"),
-    ]
-    return Summary(base.definition.title, facts, [Table(columns, "cnnnnn", rows)])
-
-
-def _overlaid(runs: Mapping[str, Solution], title: str, curves: Mapping[str, Floats]) -> Chart:
-    """Each scenario's curve over the times of them all, with the base in grey."""
-    base, *others = runs
-    times = np.unique(np.concatenate([run.times for run in runs.values()]))
-    common = {
-        name: np.interp(times, runs[name].times, values, np.nan, np.nan) for name, values in curves.items()
-    }
-    return Lines(
-        title,
-        time_scale(runs[base].definition.time, times),
-        "",
-        common,
-        colours={base: GREY, **colours_for(others)},
-    )
-
-
-def _series_overlaid(runs: Mapping[str, Solution]) -> list[Chart]:
-    series = {name: run.series.merged() for name, run in runs.items()}
-    shown = _worth_showing(next(iter(runs.values())).definition)
-    return [
-        _overlaid(runs, each, {name: found[each] for name, found in series.items() if each in found})
-        for each in shown
-    ]
-
-
-def _worth_showing(model: Definition) -> list[str]:
+def worth_showing(model: Definition) -> list[str]:
     return [*model.outputs, *disease_flows(model), *model.compartments][:_MOST_CHARTS]
 
 
 def sweep_page(model: Definition, found: Sweep, warnings: Sequence[str]) -> Page:
     parts: dict[str, Sequence[Chart] | Table] = {
-        "Each series at the stop": sweep_charts(model, found),
+        "Means at the stop, over the runs" if found.scatter else "Each series at the stop": sweep_charts(
+            model, found
+        ),
         "Failed points": _failures_table(found),
     }
-    return _page("Sweep", model, sweep_summary(model, found), parts, warnings)
+    return study_page("Sweep", model, sweep_summary(model, found), parts, warnings)
 
 
 def sweep_summary(model: Definition, found: Sweep) -> Summary:
     keys, results, resumed, failed = found.points.keys, found.results, found.resumed, len(found.failed)
     facts = [("Points", f"{len(results.status):,}, in {', '.join(keys)}"), ("Failed", f"{failed:,}")]
     facts += [("Resumed with", f"{resumed:,} done")] * bool(resumed)
-    facts.append(("Numerical error", "at most " * math.isfinite(found.error) + percent(found.error)))
+    error, scatter = "at most " * math.isfinite(found.error) + percent(found.error), found.scatter
+    if scatter:
+        facts += chance_facts(scatter.chance, "at each point")
+        facts.append(("Method", ", ".join(sorted(set(filter(None, scatter.methods))))))
+        facts += [("Bias of steps", error)] * (not math.isnan(found.error))
+    else:
+        facts.append(("Numerical error", error))
+    finals = dict(zip(model.series, results.final.T, strict=True))
+    finals |= {FADE_OUT.lower(): scatter.fade_out.share} if scatter and scatter.fade_out else {}
     rows = [
         [name, *(number(value) for value in np.quantile(values[np.isfinite(values)], [0, 0.5, 1]))]
-        for name, values in zip(model.series, results.final.T, strict=True)
+        for name, values in finals.items()
         if np.isfinite(values).any()
     ]
-    return Summary(
-        model.title,
-        facts,
-        [Table([f"At {moment(model.time, model.time.stop)}", "Least", "Median", "Most"], "cnnn", rows)],
-    )
+    heading = f"{'Mean at' if scatter else 'At'} {moment(model.time, model.time.stop)}"
+    return Summary(model.title, facts, [Table([heading, "Least", "Median", "Most"], "cnnn", rows)])
 
 
 def sweep_charts(model: Definition, found: Sweep) -> list[Chart]:
     """Curves along one parameter, and heat maps over a grid of two; otherwise each against each."""
-    keys, points, results = found.points.keys, found.points.values, found.results
+    keys, points = found.points.keys, found.points.values
     axes = [np.unique(column, return_inverse=True) for column in points.T]
     charts: list[Chart] = []
-    for name in _worth_showing(model):
-        values = results.final[:, model.series.index(name)]
+    for name, (values, band, label) in _drawn_at_the_stop(model, found).items():
         if (
             len(keys) == 2
             and len(axes[0][0]) * len(axes[1][0]) == len(points)
@@ -159,12 +112,25 @@ def sweep_charts(model: Definition, found: Sweep) -> list[Chart]:
         some = np.random.default_rng(0).permutation(len(points))[:1000]
         for key, column in zip(keys, points.T, strict=True):
             order = some[np.argsort(column[some])]
-            charts.append(
-                Lines(
-                    name, Scale(key, column[order]), "", {name: values[order]}, dots=[name] * (len(keys) > 1)
-                )
-            )
+            x, curves = Scale(key, column[order]), {name: values[order]}
+            if band and len(keys) == 1:
+                charts.append(Lines(name, x, label, curves, bands={name: (band[0][order], band[1][order])}))
+            else:
+                charts.append(Lines(name, x, "", curves, dots=[name] * (len(keys) > 1)))
     return charts[: 2 * _MOST_CHARTS]
+
+
+def _drawn_at_the_stop(model: Definition, found: Sweep) -> dict[str, _Drawn]:
+    names, scatter = worth_showing(model), found.scatter
+    if not scatter:
+        return {name: (found.results.final[:, model.series.index(name)], None, "") for name in names}
+    drawn: dict[str, _Drawn] = {}
+    if faded := scatter.fade_out:
+        drawn[FADE_OUT] = faded.share, (faded.low, faded.high), "share, with its 95% interval"
+    for name in names:
+        spread = scatter.spreads[name]
+        drawn[name] = spread.mean, (spread.low, spread.high), "mean, and 95% of runs"
+    return drawn
 
 
 def _failures_table(found: Sweep) -> Table:
@@ -183,7 +149,7 @@ def _ranked(found: Sensitivity) -> list[str]:
 
 def sensitivity_page(model: Definition, design: Design, found: Sensitivity, warnings: Sequence[str]) -> Page:
     parts = {"Ranking": sensitivity_charts(found)}
-    return _page("Sensitivity", model, sensitivity_summary(model, design, found), parts, warnings)
+    return study_page("Sensitivity", model, sensitivity_summary(model, design, found), parts, warnings)
 
 
 def sensitivity_summary(model: Definition, design: Design, found: Sensitivity) -> Summary:

@@ -3,39 +3,60 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from epizoo.aliases import Floats, Progress
-from epizoo.engine.solution import Solution
 from epizoo.errors import ComputationError, InputError
 from epizoo.language import Changes, Source
+from epizoo.model.definition import Definition
 from epizoo.model.infection import infection_of
 from epizoo.spelling import renamed
-from epizoo.studies.options import Outputs, Watched
-from epizoo.studies.run import solve
+from epizoo.studies.options import Chance, Outputs, Watched
+
+if TYPE_CHECKING:
+    from epizoo.engine.solution import Solution
+
+Run = TypeVar("Run")
+
+
+class Course(NamedTuple):
+    times: Floats
+    cases: Floats
+    prevalence: Floats
 
 
 @dataclass(frozen=True)
 class Effect:
-    """`below` is the time from which `prevalence` stays under the level, or None if it ends above it."""
+    """`below` is the time from which `prevalence` stays under the level, or None if it ends above it.
+
+    With whole animals all are of the means, and `averted` has a 95% interval of `margin` to either side.
+    """
 
     cases: Floats
     prevalence: Floats
     averted: float
     below: float | None
+    margin: float = math.nan
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.averted - self.margin, self.averted + self.margin
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Generic[Run]):
     """Each mapping goes by scenario, with the base first."""
 
     sources: dict[str, Source]
-    runs: dict[str, Solution]
+    runs: dict[str, Run]
     effects: dict[str, Effect]
     watched: Watched
+    chance: Chance | None = None
 
     @property
     def base(self) -> Source:
@@ -59,44 +80,56 @@ def scenario_sources(source: Source, names: Sequence[str], changes: Changes) -> 
 
 def compare(
     sources: dict[str, Source], outputs: Outputs, watched: Watched, progress: Progress | None
-) -> Comparison:
-    runs = {}
+) -> Comparison[Solution]:
+    from epizoo.studies.run import solve  # with it comes JAX, which whole animals do without
+
+    runs, courses = {}, {}
     for name, source in sources.items():
-        try:
-            runs[name] = solve(source, outputs, progress)
-        except ComputationError as error:
-            raise ComputationError(f"in the scenario '{name}': {error}") from None
-    return Comparison(sources, runs, _effects(runs, watched), watched)
+        with in_scenario(name):
+            runs[name] = run = solve(source, outputs, progress)
+        model, series = run.definition, run.series.merged()
+        courses[name] = Course(
+            run.times,
+            cases_in(model, series, watched.cases),
+            prevalence_in(model, series, watched.prevalence),
+        )
+    return Comparison(sources, runs, effects_of(courses, watched), watched)
 
 
-def _effects(runs: Mapping[str, Solution], watched: Watched) -> dict[str, Effect]:
-    counted = {name: _cases(run, watched.cases) for name, run in runs.items()}
-    base, base_times = next(iter(counted.values())), next(iter(runs.values())).times
-    found = {}
-    for name, run in runs.items():
-        shares, common = _prevalence(run, watched.prevalence), min(run.times[-1], base_times[-1])
-        averted = np.interp(common, base_times, base) - np.interp(common, run.times, counted[name])
-        below = _stays_below(run.times, shares, watched.level)
-        found[name] = Effect(counted[name], shares, float(averted), below)
+@contextmanager
+def in_scenario(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ComputationError as error:
+        raise ComputationError(f"in the scenario '{name}': {error}") from None
+
+
+def effects_of(courses: Mapping[str, Course], watched: Watched) -> dict[str, Effect]:
+    base, found = next(iter(courses.values())), {}
+    for name, (times, cases, shares) in courses.items():
+        common = min(times[-1], base.times[-1])
+        averted = np.interp(common, base.times, base.cases) - np.interp(common, times, cases)
+        found[name] = Effect(cases, shares, float(averted), _stays_below(times, shares, watched.level))
     return found
 
 
-def _cases(run: Solution, name: str | None) -> Floats:
-    names = [name] if name else [flow.name for flow in run.definition.flows.values() if flow.infects]
-    series = run.series.merged()
-    return sum((series[each] for each in names if each in series), np.zeros(len(run.times)))
+def cases_in(model: Definition, series: Mapping[str, Floats], name: str | None) -> Floats:
+    """The `series` may be by time, or by run and time."""
+    names = [name] if name else [flow.name for flow in model.flows.values() if flow.infects]
+    return sum((series[each] for each in names if each in series), _filled(series, 0.0))
 
 
-def _prevalence(run: Solution, name: str | None) -> Floats:
-    series, hosts = run.series.merged(), run.definition.populations[0]
-    if name or "prevalence" in run.series.outputs:
-        return series.get(name or "prevalence", np.full(len(run.times), math.nan))
-    infection = infection_of(run.definition, by_value=False)
-    infected = sum(
-        (series[n] for n in infection.infected if n in hosts),
-        np.zeros(len(run.times)),
-    )
+def prevalence_in(model: Definition, series: Mapping[str, Floats], name: str | None) -> Floats:
+    hosts = model.populations[0]
+    if name or "prevalence" in model.outputs:
+        return series.get(name or "prevalence", _filled(series, math.nan))
+    infection = infection_of(model, by_value=False)
+    infected = sum((series[n] for n in infection.infected if n in hosts), _filled(series, 0.0))
     return infected / np.maximum(sum(series[each] for each in hosts), 1e-300)
+
+
+def _filled(series: Mapping[str, Floats], value: float) -> Floats:
+    return np.full(next(iter(series.values())).shape, value)
 
 
 def _stays_below(times: Floats, values: Floats, level: float) -> float | None:

@@ -5,34 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from epizoo import engine
 from epizoo.aliases import Floats
 from epizoo.errors import OK, EpizooError, InputError
-from epizoo.language import ModelError, Source
+from epizoo.language import Source
+from epizoo.model.entries import described
 from epizoo.model.grid import Grid, count_cells, count_steps, memory_needed
+from epizoo.spelling import spelt
+from epizoo.studies.batches import Results, Subject, reason_of
 
 _MEMORY_BUDGET = 256e6
 # Cells times steps in a batch: a second or two, so that results are saved often.
 _WORK_IN_A_BATCH = 3e8
 _LARGEST_BATCH = 256
 _FEWEST_BATCHES = 8
-
-
-class Results(NamedTuple):
-    """For each point: every series at the stop, their largest estimated error, and `OK` or why it failed.
-
-    The error is NaN if it was not estimated, and infinite if the point has not converged.
-    """
-
-    final: Floats
-    error: Floats
-    status: list[str]
-    # What should be said about some of the points, each in words, by the kind of remark.
-    remarks: list[tuple[str, dict[str, str]]]
 
 
 @dataclass(frozen=True)
@@ -71,6 +60,10 @@ class Job:
             len(points) / _FEWEST_BATCHES,
         )
         return cls(source, keys, grid, 2 ** max(0, math.floor(math.log2(most))), estimate_error)
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.source, self.keys, self.estimate_error, self.grid)
 
     @property
     def names(self) -> list[str]:
@@ -114,9 +107,25 @@ class Job:
             status[index] = engine.Batch(model, self.grid, entries).failure(points[index])
         return Results(final, error, status, [])
 
+    def warnings(self, points: Floats, results: Results) -> list[str]:
+        """The warning, if one is due, for the errors at many points."""
+        errors = results.error
+        if (failed := np.isinf(errors)).any():
+            values = dict(zip(self.keys, points[np.argmax(failed)].tolist(), strict=True))
+            where = described(values, values.values())
+            cause = engine.not_converged(self.source.changed(set=values).definition, self.grid)
+            return [f"at {failed.sum():,} of {len(points):,} points, the first with {where}, {cause}"]
+        error = np.fmax.reduce(errors)
+        advice = "" if self.grid.adaptive else f": try a shorter {spelt('step')}"
+        return (
+            [f"the numerical error reaches {error:.0%} at some points{advice}"]
+            if error > engine.WORRYING_ERROR
+            else []
+        )
+
     def _refusal(self, point: Floats) -> str:
         try:
             self.source.changed(set=dict(zip(self.keys, point.tolist(), strict=True)))
         except InputError as error:
-            return error.diagnostics[0].message if isinstance(error, ModelError) else str(error)
+            return reason_of(error)
         return OK

@@ -19,7 +19,7 @@ from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.output import JOURNAL
 from epizoo.spelling import spelt
-from epizoo.studies.job import Job, Results
+from epizoo.studies.batches import ModelWork, Results
 from epizoo.version import VERSION
 
 _FORMAT_VERSION = 1
@@ -29,20 +29,22 @@ _OPENING = b'{"format_version": '
 
 
 class Journal:
-    """Its first line says which model and points it is for, and which version began it on which grid.
+    """Its first line says which model, points and runs it is for, and which version began it on which grid.
 
     A batch names its own version and grid only if they differ from those.
     """
 
-    def __init__(self, path: Path, job: Job, points: Floats) -> None:
+    def __init__(self, path: Path, job: ModelWork, points: Floats) -> None:
         self._path, self._count, self._series = path, len(points), len(job.names)
-        files = sorted(job.source.bundle().items())
+        subject = job.subject
+        files = sorted(subject.source.bundle().items())
         self._subject = {
             "format_version": _FORMAT_VERSION,
             "model": _digest(*(part for name, content in files for part in (name.encode(), content))),
-            "points": _digest(repr((job.keys, job.estimate_error)).encode(), points.tobytes()),
+            **({"chance": asdict(subject.chance)} if subject.chance else {}),
+            "points": _digest(repr((subject.keys, subject.estimate_error)).encode(), points.tobytes()),
         }
-        grid = {key: value for key, value in asdict(job.grid).items() if key != "notes"}
+        grid = subject.grid and {key: value for key, value in asdict(subject.grid).items() if key != "notes"}
         self._maker = self._first_maker = {"epizoo_version": VERSION, "grid": json.loads(json.dumps(grid))}
         self._made_otherwise: Counter[str] = Counter()
 
@@ -87,6 +89,7 @@ class Journal:
             "final": results.final.tolist(),
             "error": results.error.tolist(),
             "status": results.status,
+            **({"remarks": results.remarks} if results.remarks else {}),
         }
         self._append(batch if self._maker == self._first_maker else batch | self._maker)
 
@@ -94,11 +97,13 @@ class Journal:
         reasons = {
             "format_version": _UNREADABLE,
             "model": "the model has changed",
+            "chance": f"{spelt('runs')}, {spelt('seed')} or {spelt('method')} has changed",
             "points": f"the points or {spelt('error', False)} have changed",
         }
-        for key, value in self._subject.items():
-            if entry[key] != value:
-                raise self._refusal(reasons[key])
+        entry = {"chance": None, **entry}
+        for key, reason in reasons.items():
+            if entry[key] != self._subject.get(key):
+                raise self._refusal(reason)
         self._first_maker = {key: entry.get(key) for key in self._maker}
 
     def _read_batch(self, entry: dict[str, Any]) -> tuple[int, Results]:
@@ -111,7 +116,8 @@ class Journal:
         elif grid != self._maker["grid"]:
             self._made_otherwise["on another grid"] += count
         final = np.array(entry["final"], float).reshape(count, self._series)
-        return first, Results(final, np.array(entry["error"], float).reshape(count), entry["status"], [])
+        remarks = [(where, dict(texts)) for where, texts in entry.get("remarks", ())]
+        return first, Results(final, np.array(entry["error"], float).reshape(count), entry["status"], remarks)
 
     def _refusal(self, reason: str) -> InputError:
         return InputError(
@@ -134,6 +140,16 @@ class Journal:
             raise InputError(
                 f"{self._path}: cannot keep the results of the sweep here: {error.strerror}"
             ) from None
+
+
+def seed_in(path: Path) -> int | None:
+    """That of a sweep with whole animals. Whatever else the file is, `Journal` will say so."""
+    try:
+        with path.open("rb") as file:
+            seed = operator.index(json.loads(file.readline())["chance"]["seed"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    return seed if seed >= 0 else None
 
 
 def _digest(*parts: bytes) -> str:

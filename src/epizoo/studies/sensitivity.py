@@ -23,9 +23,10 @@ from epizoo.model.definition import Definition, Entry
 from epizoo.model.entries import Range, described
 from epizoo.model.grid import Grid, count_cells, count_steps
 from epizoo.spelling import spelt
+from epizoo.studies.batches import Results, Work
 from epizoo.studies.cluster import Cluster
-from epizoo.studies.job import Job, Results
-from epizoo.studies.sweep import Work, sweep, too_coarse
+from epizoo.studies.job import Job
+from epizoo.studies.sweep import sweep
 
 R0 = "R0"
 # The default number of samples, for a cheap model and for others.
@@ -134,7 +135,7 @@ def global_sensitivity(
         values = np.full_like(values, values[0])
     measures, reaches, notes = _indices(problem, method, points, values, seed)
     about_the_grid = (
-        too_coarse(work, points, results.error)
+        work.warnings(points, results)
         if isinstance(work, Job)
         else checks.gathered(results.remarks, {}, len(points))
     )

@@ -7,29 +7,29 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epizoo import engine
 from epizoo.aliases import Floats, Progress
 from epizoo.errors import OK, ComputationError
-from epizoo.language import Source
-from epizoo.model.entries import described
-from epizoo.spelling import spelt
+from epizoo.studies.batches import ModelWork, Results, Work
 from epizoo.studies.cluster import Cluster
-from epizoo.studies.job import Job, Results
 from epizoo.studies.journal import Journal
+from epizoo.studies.options import Chance
 from epizoo.studies.points import Points
+from epizoo.studies.statistics import Share, Spread
 
 
-class Work(Protocol):
-    @property
-    def batch(self) -> int: ...
-    @property
-    def names(self) -> list[str]: ...
-    def run(self, points: Floats) -> Results: ...
+@dataclass(frozen=True)
+class Scatter:
+    """What a sweep with whole animals finds besides its means. All is by point, and at the stop."""
+
+    chance: Chance
+    spreads: dict[str, Spread]
+    fade_out: Share | None
+    methods: list[str | None]
+    steps: Floats
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ class Sweep:
     results: Results
     resumed: int
     notes: tuple[str, ...]
+    scatter: Scatter | None = None
 
     @property
     def failed(self) -> list[int]:
@@ -48,7 +49,7 @@ class Sweep:
 
     @property
     def error(self) -> float:
-        """The largest estimated error at any point."""
+        """The largest estimated error at any point; with whole animals, the largest bias."""
         return float(np.fmax.reduce(self.results.error))
 
     @property
@@ -60,40 +61,22 @@ class Sweep:
         return (*self.notes, *notes)
 
 
-def too_coarse(job: Job, points: Floats, errors: Floats) -> list[str]:
-    """The warning, if one is due, for the errors at many points."""
-    if (failed := np.isinf(errors)).any():
-        values = dict(zip(job.keys, points[np.argmax(failed)].tolist(), strict=True))
-        where = described(values, values.values())
-        cause = engine.not_converged(job.source.changed(set=values).definition, job.grid)
-        return [f"at {failed.sum():,} of {len(points):,} points, the first with {where}, {cause}"]
-    error = np.fmax.reduce(errors)
-    advice = "" if job.grid.adaptive else f": try a shorter {spelt('step')}"
-    return (
-        [f"the numerical error reaches {error:.0%} at some points{advice}"]
-        if error > engine.WORRYING_ERROR
-        else []
-    )
-
-
 def sweep_model(
-    source: Source,
+    job: ModelWork,
     points: Points,
     cluster: Cluster,
     *,
     journal: Path | None,
-    estimate_error: bool,
     progress: Progress | None,
 ) -> Sweep:
     """Every series at the stop, at each point. Some points may fail, but not all."""
-    job = Job.for_points(source, points.keys, points.values, estimate_error)
     kept = Journal(journal, job, points.values) if journal else None
     results, resumed = sweep(job, points.values, cluster, kept, progress)
     if OK not in results.status:
         raise ComputationError(
-            f"{source.definition.name}: every point failed, the first because {results.status[0]}"
+            f"{job.subject.source.definition.name}: every point failed, the first because {results.status[0]}"
         )
-    notes = *(kept.warnings if kept else ()), *too_coarse(job, points.values, results.error)
+    notes = *(kept.warnings if kept else ()), *job.warnings(points.values, results)
     return Sweep(points, results, resumed, notes)
 
 
