@@ -12,8 +12,8 @@ from harness import row
 
 import epizoo
 
-sys.path.append(str(Path(__file__).parents[1] / "examples"))
-from simulate_flock import Truth, simulate
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from flocks import Truth, simulate
 
 warnings.simplefilter("ignore", epizoo.EpizooWarning)
 truth, covered, errors, animals, seconds = Truth(), defaultdict(list), defaultdict(list), [], []

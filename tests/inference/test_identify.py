@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
+from flocks import SUSCEPTIBILITY, Truth, simulate
 from scipy import stats
-from simulate_flock import SUSCEPTIBILITY, Truth, simulate
 
 import epizoo
 from epizoo.files.genotypes import split_genotype
@@ -144,7 +144,7 @@ def test_alleles_of_other_lengths():
 
 def test_impossible_rows_are_listed(tmp_path):
     records = simulate(Truth(lambs=20, introduced=3), seed=0).reset_index()
-    records.loc[3, "exit"], records.loc[10, "id"] = pd.Timestamp("1990-01-01").date(), records.loc[8, "id"]
+    records.loc[3, "exit"], records.loc[10, "id"] = "1990-01-01", records.loc[8, "id"]
     records.to_csv(tmp_path / "flock.csv", index=False)
     with pytest.raises(
         epizoo.InputError, match=r"rows 10, 12: the id stands more than once\n  row 5: the exit is before"
