@@ -20,7 +20,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WITH_EXAMPLES = [
     page for page in PAGES if re.search(r"```console\n\$ epizoo|# prints: ", page.read_text("utf-8"))
 ]
-LONG = ("flock-records", "human-cases", "spreadsheet", "space", "resistant-rams", "first-model", "analysis")
+LONG = (
+    *("flock-records", "human-cases", "spreadsheet", "resistant-rams", "first-model", "bought-in-ewe"),
+    *("space", "analysis"),
+)
 
 
 def assert_prints(shown, printed):
