@@ -13,7 +13,7 @@ from epizoo.report.charts import GREY, Bars, Chart, Lines, colours_for
 from epizoo.report.model import moment, span_fact
 from epizoo.report.run_charts import time_scale
 from epizoo.report.simulation_charts import FADE_OUT
-from epizoo.report.simulation_tables import chance_facts, last_share
+from epizoo.report.simulation_tables import chance_facts, last_share, method_facts
 from epizoo.report.study_pages import study_page, worth_showing
 from epizoo.report.tables import Summary, Table, number, percent
 
@@ -72,17 +72,10 @@ def comparison_summary(found: Comparison[Any]) -> Summary:
         rows.append(row)
     facts = [span_fact(model.time), ("Cases are", found.watched.cases or "new infections")]
     if found.chance:
-        facts += [*chance_facts(found.chance, "of each scenario"), *_method_facts(found)]
+        schemes = [(run.scheme.method, run.scheme.step, run.bias) for run in found.runs.values()]
+        facts += [*chance_facts(found.chance, "of each scenario"), *method_facts(model.time, schemes)]
     table = Table(list(rows[0]), "c" + "n" * (len(rows[0]) - 1), [list(row.values()) for row in rows])
     return Summary(model.title, facts, [table])
-
-
-def _method_facts(found: Comparison[Simulation]) -> list[tuple[str, str]]:
-    runs = found.runs.values()
-    facts = [("Method", ", ".join(sorted({run.scheme.method for run in runs})))]
-    if biases := [run.bias for run in runs if run.bias is not None]:
-        facts.append(("Largest bias of steps", percent(max(biases))))
-    return facts
 
 
 def _overlaid(found: Comparison[Any], title: str, curves: Mapping[str, Floats]) -> Lines:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from epizoo.aliases import Floats
+from epizoo.model.definition import Timing
 from epizoo.report.model import kind_facts, length, moment, span_fact, title_of
 from epizoo.report.names import Names
 from epizoo.report.tables import Summary, Table, number, percent
@@ -45,6 +48,20 @@ def simulation_summary(found: Simulation) -> Summary:
 
 def chance_facts(chance: Chance, each: str = "") -> list[tuple[str, str]]:
     return [("Runs", f"{chance.runs:,} {each}".strip()), ("Seed", str(chance.seed))]
+
+
+def method_facts(
+    timing: Timing, schemes: Sequence[tuple[str | None, float | None, float | None]]
+) -> list[tuple[str, str]]:
+    """For many simulations, from the method, step and bias of each. What it lacks is None or NaN."""
+    methods, *numbers = zip(*schemes, strict=True)
+    step, bias = np.fmax.reduce(np.array(numbers, float), axis=1)
+    facts = [("Method", ", ".join(sorted(set(filter(None, methods)))))]
+    return (
+        facts
+        if np.isnan(step)
+        else [*facts, ("Longest step", length(timing, step)), ("Largest bias", percent(bias))]
+    )
 
 
 def last_share(share: Share) -> str:

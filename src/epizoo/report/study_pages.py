@@ -14,7 +14,7 @@ from epizoo.report.charts import Bars, Chart, Lines, Scale, Tiles
 from epizoo.report.model import moment
 from epizoo.report.run_charts import disease_flows
 from epizoo.report.simulation_charts import FADE_OUT
-from epizoo.report.simulation_tables import chance_facts
+from epizoo.report.simulation_tables import chance_facts, method_facts
 from epizoo.report.tables import Summary, Table, number, percent
 
 if TYPE_CHECKING:
@@ -76,13 +76,13 @@ def sweep_summary(model: Definition, found: Sweep) -> Summary:
     keys, results, resumed, failed = found.points.keys, found.results, found.resumed, len(found.failed)
     facts = [("Points", f"{len(results.status):,}, in {', '.join(keys)}"), ("Failed", f"{failed:,}")]
     facts += [("Resumed with", f"{resumed:,} done")] * bool(resumed)
-    error, scatter = "at most " * math.isfinite(found.error) + percent(found.error), found.scatter
-    if scatter:
+    if scatter := found.scatter:
         facts += chance_facts(scatter.chance, "at each point")
-        facts.append(("Method", ", ".join(sorted(set(filter(None, scatter.methods))))))
-        facts += [("Bias of steps", error)] * (not math.isnan(found.error))
+        facts += method_facts(
+            model.time, list(zip(scatter.methods, scatter.steps, results.error, strict=True))
+        )
     else:
-        facts.append(("Numerical error", error))
+        facts.append(("Numerical error", "at most " * math.isfinite(found.error) + percent(found.error)))
     finals = dict(zip(model.series, results.final.T, strict=True))
     finals |= {FADE_OUT.lower(): scatter.fade_out.share} if scatter and scatter.fade_out else {}
     rows = [

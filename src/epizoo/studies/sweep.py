@@ -49,7 +49,7 @@ class Sweep:
 
     @property
     def error(self) -> float:
-        """The largest estimated error at any point; with whole animals, the largest bias."""
+        """The largest estimated error at any point."""
         return float(np.fmax.reduce(self.results.error))
 
     @property
