@@ -1,8 +1,13 @@
 """`epizoo simulate --records`, and what `check` says of whole animals."""
 
 import json
+import os
 import re
 import shlex
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pandas as pd
@@ -74,3 +79,21 @@ def test_check_shows_what_is_continuous_and_what_comes_in_batches(epizoo):
     assert re.search(r"Whole animals +A\nContinuous +dust\n", shown)
     assert "batch 2" in shown
     assert json.loads(epizoo("check", "herd.yaml", "--json").out)["continuous"] == ["dust"]
+
+
+@pytest.mark.slow
+def test_ctrl_c_while_compiling_ends_at_once_and_leaves_no_draft(tmp_path):
+    with subprocess.Popen(
+        [sys.executable, "-m", "epizoo", "simulate", "sir", "--json"],
+        env=os.environ | {"EPIZOO_CACHE_DIR": str(tmp_path / "cache")},
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as process:
+        while not list(tmp_path.rglob("partial-*")) and process.poll() is None:
+            time.sleep(0.1)
+        time.sleep(4)
+        began = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+        assert (process.wait(), process.stderr.read()) == (130, "interrupted\n")
+    assert time.perf_counter() - began < 1
+    assert list(tmp_path.rglob("partial-*")) == []

@@ -9,7 +9,7 @@ import typer
 
 from epizoo.cli import analyze, check, compare, fit, identify, models, new, run, sensitivity, simulate, sweep
 from epizoo.cli.flags import as_flag
-from epizoo.cli.guard import guarded
+from epizoo.cli.guard import as_process, guarded
 from epizoo.cli.terminal import say
 from epizoo.spelling import spelling
 from epizoo.version import VERSION
@@ -62,5 +62,6 @@ def _epizoo(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line, and exit with its status."""
+    guard = as_process if arguments is None else guarded
     with spelling(as_flag):
-        raise SystemExit(guarded(lambda: app(arguments, prog_name="epizoo")))
+        raise SystemExit(guard(lambda: app(arguments, prog_name="epizoo")))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import _thread
+import atexit
 import io
 import os
 import signal
@@ -40,6 +41,23 @@ def guarded(command: Callable[[], object]) -> int:
             status = 0
     if status == INTERRUPTED:
         complain("interrupted")
+    return status
+
+
+def as_process(command: Callable[[], object]) -> int:
+    """As `guarded`, for a command that has the process to itself.
+
+    After Ctrl-C a thread may still be compiling. Taking Python down beside it is slow, and can crash once the
+    compiler's own state is destroyed. So the process ends as soon as the command's exit handlers have run.
+    """
+    status = 0
+
+    def leave() -> None:
+        if status == INTERRUPTED:
+            os._exit(status)
+
+    atexit.register(leave)  # before the command's own, so that it runs after them
+    status = guarded(command)
     return status
 
 
