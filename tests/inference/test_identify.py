@@ -65,6 +65,7 @@ def test_over_many_tested_flocks_the_errors_are_those_that_the_intervals_state()
 
 @pytest.mark.parametrize("tested", [False, True])
 @pytest.mark.slow
+@pytest.mark.timeout(900)
 def test_a_flock_without_its_young_lambs(tested, tmp_path):
     records, result = identified(0, tested)
     found = result.to_dict()

@@ -51,10 +51,6 @@ class Scheme:
     between: float = 0.0
 
 
-def continuous_compartments(model: Definition) -> tuple[str, ...]:
-    return tuple(name for name, each in model.compartments.items() if each.continuous)
-
-
 def _without_clocks(planner: Planner) -> tuple[str, ...]:
     """The whole animals that could move in steps."""
     model, clocks = planner.model, set(planner.program.clocks)
@@ -71,7 +67,7 @@ def _without_clocks(planner: Planner) -> tuple[str, ...]:
 
 
 def choose_scheme(planner: Planner, method: str | None) -> Scheme:
-    amounts, countable = continuous_compartments(planner.model), _without_clocks(planner)
+    amounts, countable = planner.model.continuous, _without_clocks(planner)
     worth_steps = max(EVENTS_WORTH_STEPS, _EVENTS_FOR_A_COUNT * _counts(planner, countable))
     most_events = _EVENTS_ALLOWED * max(EVENTS_WORTH_STEPS, worth_steps // 20)
     if method is None and countable:

@@ -50,10 +50,10 @@ class Simulator:
         began = time.perf_counter()
         self.model = model
         self._planner = planner = in_threads([lambda: Planner(model)])[0]
-        self.seconds_to_compile = time.perf_counter() - began
         check_not_shares(planner)
         self.scheme = scheme = method if isinstance(method, Scheme) else choose_scheme(planner, method)
         self._plan = planner.plan(scheme.stepped, scheme.parts, scheme.most_events)
+        self.seconds_to_compile = time.perf_counter() - began
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -82,6 +82,8 @@ def simulate(
         if progress:
             progress(f"{chance.runs:,} runs", share)
 
+    if progress:
+        progress("compiling and planning", 0.0)
     simulator = Simulator(model, chance.method)
     # First, since records that pass their limit should not cost all the runs.
     kept = records_of(model, simulator.lives(chance.seed)) if records else None
