@@ -7,9 +7,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from epizoo.cli import analyze, check, compare, fit, identify, models, new, run, sensitivity, sweep
+from epizoo.cli import analyze, check, compare, fit, identify, models, new, run, sensitivity, simulate, sweep
 from epizoo.cli.flags import as_flag
-from epizoo.cli.guard import guarded
+from epizoo.cli.guard import as_process, guarded
 from epizoo.cli.terminal import say
 from epizoo.spelling import spelling
 from epizoo.version import VERSION
@@ -27,6 +27,7 @@ for command in (
     new.new,
     check.check,
     run.run,
+    simulate.simulate,
     analyze.analyze,
     fit.fit,
     identify.identify,
@@ -61,5 +62,6 @@ def _epizoo(
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line, and exit with its status."""
+    guard = as_process if arguments is None else guarded
     with spelling(as_flag):
-        raise SystemExit(guarded(lambda: app(arguments, prog_name="epizoo")))
+        raise SystemExit(guard(lambda: app(arguments, prog_name="epizoo")))

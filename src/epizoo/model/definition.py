@@ -276,6 +276,16 @@ class Definition:
         many = (axis for axis in groups if axis.positions is not None or len(axis.levels) >= MANY_LEVELS)
         return max(many, key=lambda axis: len(axis.levels), default=None)
 
+    @property
+    def continuous(self) -> tuple[str, ...]:
+        """The compartments that hold an amount."""
+        return tuple(name for name, each in self.compartments.items() if each.continuous)
+
+    @property
+    def whole(self) -> tuple[str, ...]:
+        """The compartments that hold whole animals, where there is chance."""
+        return tuple(name for name, each in self.compartments.items() if not each.continuous)
+
     def axes_of(self, flow: Flow) -> tuple[str, ...]:
         return flow.counted_by({name: each.axes for name, each in self.compartments.items()})
 

@@ -122,4 +122,18 @@ class Fields:
         self.refuse([key for key in self.entries.pairs if key not in keys], reason)
 
 
-_PREPOSITIONS = ("from", "to", "at", "at_end_of", "across", "every", "until", "within", "by", "infects")
+_PREPOSITIONS = (
+    "from",
+    "to",
+    "at",
+    "at_end_of",
+    "across",
+    "every",
+    "until",
+    "within",
+    "by",
+    "infects",
+    "when",
+    "after",
+    "once",
+)
