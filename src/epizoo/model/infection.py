@@ -38,6 +38,14 @@ def infection_of(model: Definition, *, by_value: bool = True) -> Infection:
     return _infection(tuple(model.compartments), flows, zeros, frozenset(model.disease_free))
 
 
+def infected_animals(model: Definition) -> tuple[str, ...]:
+    """The compartments of whole animals that feed back into a flow that infects."""
+    infection = infection_of(model)
+    if not infection.infectious:  # transmission is set to 0, but those who carry the infection still do
+        infection = infection_of(model, by_value=False)
+    return tuple(name for name in infection.infected if not model.compartments[name].continuous)
+
+
 def hosts_first(model: Definition) -> list[tuple[str, ...]]:
     """The populations, led by one that carries the infection on, and is not just worms or a dead end."""
     infection = infection_of(model, by_value=False)

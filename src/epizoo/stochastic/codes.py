@@ -5,21 +5,24 @@ from enum import IntEnum
 NONE = -1
 # The formula that writes every series into `Run.report`.
 REPORT = 0
-# The lengths of a row of `Run.log` and of `Run.shortfalls`.
-LOG_COLUMNS, SHORTFALL_COLUMNS = 5, 6
+# The shortfalls that are named; and the lengths of a row of `Run.log` and of `Run.shortfalls`.
+EXAMPLES = 5
+LOG_COLUMNS, SHORTFALL_COLUMNS = 5, 4 + 4 * EXAMPLES
+# In place of a trigger that is due: the watched conditions are to be looked at.
+A_LOOK = -2
 
 
 class Kind(IntEnum):
     """Of a route. Those up to `INFLOW` act at every moment."""
 
     RATE = 0
-    ACROSS = 1
-    HOP = 2
-    INFLOW = 3
-    END = 4
-    FRACTION = 5
-    COUNT = 6
-    ARRIVAL = 7
+    INFLOW = 1
+    END = 2
+    FRACTION = 3
+    COUNT = 4
+    ARRIVAL = 5
+    RECORD = 6
+    TRIGGER = 7
 
 
 class Start(IntEnum):
@@ -39,9 +42,19 @@ class Stop(IntEnum):
     LEAP = 2
 
 
+class Room(IntEnum):
+    """What a run may find too small."""
+
+    ANIMALS = 0
+    LISTS = 1
+    LOG = 2
+    MOVES = 3
+    QUEUE = 4
+
+
 class Status(IntEnum):
     OK = 0
-    # The room for animals is used up. The run is made again with more.
+    # Some `Room` is used up. The run is made again with more.
     FULL = 1
     CANCELLED = 2
     BAD_RATE = 3
@@ -53,3 +66,4 @@ class Status(IntEnum):
     TOO_MANY_EVENTS = 9
     TOO_MANY_ANIMALS = 10
     TOO_MANY_RECORDS = 11
+    ENDLESS = 12

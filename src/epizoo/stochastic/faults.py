@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from epizoo.model.calendar import to_dates
-from epizoo.model.definition import ClockAxis, Definition
+from epizoo.model.definition import ClockAxis, Definition, Records
+from epizoo.model.shortfalls import short_rows_warning
 from epizoo.spelling import spelt
 from epizoo.stochastic.codes import SHORTFALL_COLUMNS, Kind, Status
 from epizoo.stochastic.planning.placements import describe_shape
 from epizoo.stochastic.planning.planner import MOST_HEADS, Planner
+from epizoo.stochastic.planning.routing import LOOKS_AT_A_CONDITION
 from epizoo.stochastic.runner import most_animals
 from epizoo.stochastic.structs import Run
 from epizoo.stochastic.writing.routes import Route
@@ -58,6 +62,13 @@ def explain(planner: Planner, run: Run) -> str:
             return f"'{route.target}' passes the limit of {MOST_HEADS:.0e} {when}\n  help: {explosion}"
         case Status.BAD_FRACTION:
             return f"{route.what} is {value} {where}: it must be between 0 and 1"
+        case Status.ENDLESS:
+            return (
+                f"{route.what.replace('the condition of ', '')} sets itself off without end {when}\n"
+                "  help: give it a delay by 'after', or 'once: true'; or see that no event makes its condition turn again"
+            )
+        case Status.BAD_SUM if route.kind == Kind.FRACTION:
+            return f"{route.what} adds up to {value} over the levels that it leads to, {where}: it must be at most 1"
         case Status.BAD_SUM:
             return (
                 f"the sum of the fractions of '{route.source}' at the end of '{route.axis}' is {value} "
@@ -74,7 +85,7 @@ def explain(planner: Planner, run: Run) -> str:
 
 
 def _whom(planner: Planner, run: Run, route: Route) -> str:
-    if route.kind in (Kind.COUNT, Kind.ARRIVAL):
+    if route.kind in (Kind.COUNT, Kind.ARRIVAL, Kind.TRIGGER):
         return ""
     model, survey, axes = planner.model, planner.survey, planner.program.axes
     own = [axis for axis in axes if axis in model.compartments[route.home].axes]
@@ -87,8 +98,11 @@ def _whom(planner: Planner, run: Run, route: Route) -> str:
                 growth = survey.values(formula)[tuple(indices[each.range] for each in formula.arguments)]
                 place = math.exp(growth * (place - clock.max))
             parts.append(f"{clock.name} = {place:.6g}")
-    if route.kind == Kind.ACROSS and route.axis:
-        parts.append(f"other {model.levels(route.axis)[run.way]}")
+    if (sites := planner.program.site_axis) and not model.space and run.site < survey.given.cells:
+        parts.append(f"{sites} {model.levels(sites)[run.site]}")
+    if route.way and route.flow and run.status != Status.BAD_SUM:
+        for axis, levels in survey.given.ways(route.way.range).levels.items():
+            parts.append(f"{'other' if route.flow.across else axis} {model.levels(axis)[levels[run.way]]}")
     if model.space and run.site < survey.given.cells:
         for name in "xy"[: len(model.space.size)]:
             corner, spacing = (survey.given[Table(kind, (name,))] for kind in ("corners", "spacing"))
@@ -101,51 +115,68 @@ def _whom(planner: Planner, run: Run, route: Route) -> str:
     return f", for {who}" + f" with {', '.join(parts)}" * bool(parts) if route.source or parts else ""
 
 
+class Shortfall(NamedTuple):
+    """The first `run` in which a flow asked for too many, how often it did there, and in how many `runs`.
+
+    Each example is a row, a time, the number wanted and the number present.
+    """
+
+    run: float
+    times: float
+    examples: list[list[float]]
+    runs: float
+
+
 @dataclass(frozen=True)
 class Notes:
-    """By what a route's law is called. Those of several batches add up to the same, however they are cut."""
+    """Those of several batches add up to the same, however they are cut."""
 
-    # The runs in which an event asked for too many; then the first of them, its time, and both numbers.
-    shortfalls: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    missed: dict[str, float] = field(default_factory=dict)
+    shortfalls: dict[str, Shortfall] = field(default_factory=dict)
+    # By what a law is called: the events that its bound cut off, and the turnings that were found late.
+    missed: Counter[str] = field(default_factory=Counter)
+    late: Counter[str] = field(default_factory=Counter)
 
     @classmethod
     def of(cls, planner: Planner, run: Run) -> Notes:
-        routes = [each.route for each in planner.program.routes]
-        rows = run.shortfalls[: len(routes) * SHORTFALL_COLUMNS].reshape(-1, SHORTFALL_COLUMNS).tolist()
-        short = {
-            route.flow.name: (row[0], *row[2:])
-            for route, row in zip(routes, rows, strict=True)
-            if route.flow and row[0]
-        }
-        missed = (
-            cls({}, {route.what: each}) for route, each in zip(routes, run.missed, strict=False) if each
-        )
-        return cls.joined([cls(short), *missed])
+        notes = cls()
+        for number, route in enumerate(each.route for each in planner.program.routes):
+            runs, _, first, times, *rest = run.shortfalls[number * SHORTFALL_COLUMNS :][:SHORTFALL_COLUMNS].tolist()
+            if route.flow and runs:
+                examples = np.reshape(rest, (-1, 4))[: int(times)].tolist()
+                notes.shortfalls[route.flow.name] = Shortfall(first, times, examples, runs)
+            notes.missed[route.what] += run.missed[number]
+            notes.late[route.what] += run.late[number]
+        return notes
 
     @classmethod
     def joined(cls, parts: Iterable[Notes]) -> Notes:
         whole = cls()
         for part in parts:
-            for name, (runs, *first) in part.shortfalls.items():
-                before, *earlier = whole.shortfalls.get(name, (0, math.inf))
-                whole.shortfalls[name] = (runs + before, *min(first, earlier))
-            for what, events in part.missed.items():
-                whole.missed[what] = whole.missed.get(what, 0.0) + events
+            for name, found in part.shortfalls.items():
+                before = whole.shortfalls.get(name, Shortfall(math.inf, 0, [], 0))
+                whole.shortfalls[name] = min(found, before)._replace(runs=found.runs + before.runs)
+            whole.missed.update(part.missed)
+            whole.late.update(part.late)
         return whole
 
     def warnings(self, model: Definition, runs: int) -> Iterator[str]:
-        for name in (name for name in model.flows if name in self.shortfalls):
-            count, number, time, wanted, present = self.shortfalls[name]
+        for flow in (flow for name, flow in model.flows.items() if name in self.shortfalls):
+            first, times, examples, count = self.shortfalls[flow.name]
+            if isinstance(flow, Records):
+                rows = short_rows_warning(model, flow, int(times), [(int(row), there) for row, _, _, there in examples])
+                yield f"in {count:,.0f} of {runs:,} runs some records fall short. In run {first + 1:,.0f}, {rows}"
+                continue
+            _, time, wanted, present = examples[0]
             yield (
-                f"in {count:,.0f} of {runs:,} runs the event '{name}' asked for more than there were, and "
-                "moved all; "
-                f"first in run {number + 1:,.0f}, at {_moment(model, time)}: {wanted:.6g} of {present:.6g}"
+                f"in {count:,.0f} of {runs:,} runs the event '{flow.name}' asked for more than there were, and moved all; "
+                f"first in run {first + 1:,.0f}, at {_moment(model, time)}: {wanted:.6g} of {present:.6g}"
             )
         for what, events in sorted(self.missed.items()):
             if events > _MISSED * runs:
                 yield (
-                    f"{what} could not be bounded in advance, and about {events / runs:.2g} of its events "
-                    "in a run "
+                    f"{what} could not be bounded in advance, and about {events / runs:.2g} of its events in a run "
                     "were missed; keep it finite, as by min(rate, limit)"
                 )
+        for what in sorted(+self.late):
+            interval = (model.time.stop - model.time.start) / LOOKS_AT_A_CONDITION
+            yield f"{what} can turn true while nothing happens, and is then noticed up to {interval:.2g} {model.time.unit}s late"

@@ -41,7 +41,7 @@ def make_runs(plan, run):
 
 @entry(AT_A_NUMBER)
 def fire(plan, run, stop):
-    events.fire(plan, run, plan.stop_route[stop], plan.stop_placement[stop])
+    events.fire(plan, run, plan.stop_route[stop], plan.stop_detail[stop])
 
 
 @entry(OVER_A_SWEEP)

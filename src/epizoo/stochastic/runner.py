@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,13 +12,23 @@ import numpy as np
 
 from epizoo.aliases import Floats
 from epizoo.model.grid import memory_available
-from epizoo.stochastic.codes import LOG_COLUMNS, SHORTFALL_COLUMNS, Status
+from epizoo.stochastic.codes import LOG_COLUMNS, SHORTFALL_COLUMNS, NONE, Room, Status
 from epizoo.stochastic.machine_code import kernel
-from epizoo.stochastic.structs import Plan, Run
+from epizoo.stochastic.structs import Ints, Plan, Run
 from epizoo.stochastic.threads import cores, in_threads
 
 _MOST_ANIMALS, _BYTES_FOR_AN_ANIMAL = 5_000_000, 200
 _FIRST_ROOM, _GROWTH, _LISTED_FOR_AN_ANIMAL = 2**14, 8, 8
+# The field of a run that holds each size, and its arrays.
+_ROOMS = {
+    Room.ANIMALS: ("room", "began", "entered", "address_of", "slot", "free", "heap", "due", "heap_place"),
+    Room.LISTS: ("lists_room", "lists"),
+    Room.LOG: ("log_room", "log"),
+    Room.MOVES: ("moves_room", "move_route", "move_site", "move_bin", "move_way", "move_animal", "move_heads"),
+    Room.QUEUE: ("queue_room", "queue_time", "queue_address"),
+}
+# Counts by herd are kept at fewer output times if they would be more.
+_MOST_BY_HERD = 4 * 10**6
 _BATCHES_FOR_A_THREAD = 32
 
 
@@ -84,30 +95,27 @@ def make_runs(
 
 
 def _finish_batch(plan: Plan, run: Run, first_of_all: int) -> None:
-    """A run that finds no room for an animal is made again with more."""
+    """A run that finds too little room is made again with more."""
     while True:
         run.column = (run.number - first_of_all) * run.time_count * plan.series
         kernel().make_runs(plan, run)
         if run.status != Status.FULL:
             return
-        most = most_animals()
-        rooms = [run.room, run.lists_room, run.log_room]
-        full = 0 if run.used == run.room else 2 if 0 < run.log_room == run.log_used else 1
-        limit = (most, 2 * _LISTED_FOR_AN_ANIMAL * most, most)[full]
-        if rooms[full] >= limit:
-            run.status = Status.TOO_MANY_RECORDS if full == 2 else Status.TOO_MANY_ANIMALS
+        lacking = Room(run.lacking)
+        room, limit = getattr(run, _ROOMS[lacking][0]), most_animals() * (16 if lacking == Room.LISTS else 1)
+        if room >= limit:
+            run.status = {Room.LOG: Status.TOO_MANY_RECORDS, Room.QUEUE: Status.TOO_MANY_EVENTS}.get(lacking, Status.TOO_MANY_ANIMALS)
             return
-        rooms[full] = min(_GROWTH * rooms[full], limit)
-        _make_room(plan, run, rooms[0], max(rooms[1], _LISTED_FOR_AN_ANIMAL * rooms[0]), rooms[2])
+        _make_room(plan, run, lacking, min(_GROWTH * room, limit))
         run.status = Status.OK
 
 
-def _make_room(plan: Plan, run: Run, animals: int, listed: int, logged: int) -> None:
-    run.update(room=animals, lists_room=listed, log_room=logged)
-    _allocate(run, animals, "entered", "address_of", "slot", "free", "heap", "due", "heap_place")
-    _allocate(run, animals * plan.clocks, "began")
-    _allocate(run, listed, "lists")
-    _allocate(run, logged * LOG_COLUMNS, "log")
+def _make_room(plan: Plan, run: Run, kind: Room, room: int) -> None:
+    size, *names = _ROOMS[kind]
+    run.update(**{size: room})
+    for name in names:
+        wide = {"began": plan.clocks, "log": LOG_COLUMNS}.get(name, 1)
+        _allocate(run, room * (plan.routes - plan.first_trigger if kind == Room.QUEUE else wide), name)
 
 
 def _allocate(run: Run, length: int, *names: str) -> None:
@@ -122,15 +130,29 @@ def _new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool
         seed=words, times=times, time_count=len(times), report=report, leaves=1 << (sites - 1).bit_length()
     )
     _allocate(run, 4, "random", "cancelled")
-    _allocate(run, plan.axes, "index", "position")
-    _allocate(run, plan.routes, "missed", "ceilings", "leapt", "haste")
+    _allocate(run, plan.axes + 1, "index", "position", "narrowed")
+    _allocate(run, plan.most_ways, "requests")
+    _allocate(run, sites, "is_stale", "stale")
+    _allocate(run, plan.routes, "missed", "ceilings", "leapt", "haste", "late", "queued", "dequeued")
     _allocate(run, plan.routes * SHORTFALL_COLUMNS, "shortfalls")
-    _allocate(run, sites * plan.width, "counts", "list_starts", "list_room", "taken", "saved")
-    _allocate(run, sites * plan.channels, "low", "high", "running")
+    _allocate(run, sites * plan.width, "counts", "list_starts", "list_room", "saved")
+    _allocate(run, sites * plan.width, "picked_route", "picked_site", "picked_bin", "taken")
+    _allocate(run, sites * plan.channels, "low", "high", "running", "condition", "watched")
     _allocate(run, sites * plan.hazards, "hazard")
     _allocate(run, 2 * run.leaves, "tree")
-    _allocate(run, sites * plan.sums, "term_low", "term_high")
-    _allocate(run, plan.sums, "sum_low", "sum_high", "envelope_low", "envelope_high")
-    room = _FIRST_ROOM if plan.clocks else 0
-    _make_room(plan, run, room, _LISTED_FOR_AN_ANIMAL * room, room * logging)
+    _allocate(run, plan.terms, "term_low", "term_high")
+    _allocate(run, plan.sums, "sum_terms", "sum_low", "sum_high", "envelope_low", "envelope_high")
+    for kind in Room:
+        scale = {Room.LISTS: _LISTED_FOR_AN_ANIMAL, Room.LOG: logging}.get(kind, 1)
+        _make_room(plan, run, kind, _FIRST_ROOM * scale)
+    frames = frames_of(plan, times)
+    run.update(frames=np.full(len(times), NONE), herd_entries=len(frames) * plan.herds * (plan.compartments + 1))
+    run.frames[frames] = np.arange(len(frames))
+    _allocate(run, run.herd_entries, "herd_counts", "herd_sums")
     return run
+
+
+def frames_of(plan: Plan, times: Floats) -> Ints:
+    """The indices of the times at which counts by herd are kept. The last is always among them."""
+    stride = math.ceil(len(times) * plan.herds * (plan.compartments + 1) / _MOST_BY_HERD)
+    return np.arange(len(times))[:: -max(stride, 1)][::-1]

@@ -80,7 +80,7 @@ def choose_scheme(planner: Planner, method: str | None) -> Scheme:
     # Where that is cheap, the pilots all take steps of their expected numbers, which is free of noise.
     plan = planner.survey.plan
     others = [name not in stepped for name in planner.model.compartments]
-    is_noisy = bool((plan.has_clocks | plan.has_space)[others].any())
+    is_noisy = bool((plan.has_clocks | plan.has_sites * plan.is_space)[others].any())
     parts, bias, between = _step(
         planner, stepped if is_noisy else (*amounts, *countable), haste, most_events, is_noisy
     )
@@ -97,7 +97,7 @@ def choose_scheme(planner: Planner, method: str | None) -> Scheme:
 
 def _counts(planner: Planner, names: Collection[str]) -> int:
     plan, order = planner.survey.plan, list(planner.model.compartments)
-    sizes = np.diff(plan.bin_starts) * np.where(plan.has_space, plan.cells, 1)
+    sizes = np.diff(plan.bin_starts) * np.where(plan.has_sites, plan.cells, 1)
     return int(sum(sizes[order.index(name)] for name in names))
 
 
@@ -120,11 +120,10 @@ def _is_too_long(planner: Planner, amounts: Collection[str], countable: Collecti
         pilots = _pilots(planner, amounts, 4, limit, range(done, max(1, 2 * done)))
         if run := pilots.failed:
             model, plan = planner.model, planner.survey.plan
-            first = plan.home + plan.count_starts[len(model.compartments) :]
+            rows = run.counts[: (plan.cells + 1) * plan.width].reshape(-1, plan.width).sum(0)
+            first = plan.count_starts[len(model.compartments) :]
             moved = {
-                flow: run.counts[
-                    start : start + math.prod(map(planner.survey.size, planner.program.tallies[name]))
-                ].sum()
+                flow: rows[start : start + math.prod(map(planner.survey.size, planner.program.tallies[name]))].sum()
                 for (name, flow), start in zip(model.flows.items(), first, strict=False)
             }
             by_others = sum(

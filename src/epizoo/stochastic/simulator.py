@@ -15,18 +15,24 @@ from epizoo.stochastic.codes import LOG_COLUMNS, NONE
 from epizoo.stochastic.faults import Notes, explain
 from epizoo.stochastic.planning.planner import Planner
 from epizoo.stochastic.refusals import check_amounts, check_not_shares
-from epizoo.stochastic.runner import Outcome, make_runs
+from epizoo.stochastic.runner import Outcome, frames_of, make_runs
+from epizoo.stochastic.structs import Ints
 from epizoo.stochastic.scheme import Scheme, choose_scheme
 from epizoo.stochastic.threads import cores, in_threads
 
 
 @dataclass(frozen=True)
 class Runs:
-    """`values` are by run, time and series."""
+    """`values` are by run, time and series.
+
+    `by_herd` is summed over the runs. It is by the times that are `Simulator.frames`, by herd, and by
+    compartment, after which comes the number of runs in which the herd had an infected animal.
+    """
 
     values: Floats
     notes: Notes
     events: int
+    by_herd: Floats
 
 
 @dataclass(frozen=True)
@@ -85,11 +91,14 @@ class Simulator:
         outcome = self._checked(
             make_runs(self._plan, seed, numbers, times, threads=threads or cores(), progress=progress)
         )
-        return Runs(
-            outcome.values,
-            Notes.joined(Notes.of(self._planner, each) for each in outcome.threads),
-            outcome.events,
-        )
+        notes = Notes.joined(Notes.of(self._planner, each) for each in outcome.threads)
+        by_herd = np.sum([each.herd_sums[: each.herd_entries] for each in outcome.threads], axis=0)
+        shape = len(self.frames(times)), self._plan.herds, self._plan.compartments + 1
+        return Runs(outcome.values, notes, outcome.events, by_herd.reshape(shape))
+
+    def frames(self, times: Floats) -> Ints:
+        """The indices of those of the `times` at which counts by herd are kept."""
+        return frames_of(self._plan, times)
 
     def _checked(self, outcome: Outcome) -> Outcome:
         if outcome.failed:
@@ -98,7 +107,7 @@ class Simulator:
 
     def lives(self, seed: int) -> Lives:
         """Of the first run, in the order of birth."""
-        model, plan, axes = self.model, self._plan, self._planner.program.axes
+        model, plan = self.model, self._plan
         stop = np.array([model.time.stop])
         (run,) = self._checked(make_runs(plan, seed, range(1), stop, threads=1, logging=True)).threads
         present = np.flatnonzero(run.address_of[: run.used] != NONE)
@@ -108,7 +117,7 @@ class Simulator:
             run.entered[present],
             np.nan,
             NONE,
-            run.address_of[present] % plan.width,
+            run.address_of[present],
         )
         rows = np.concatenate(
             [
@@ -116,16 +125,16 @@ class Simulator:
                 np.stack(np.broadcast_arrays(*columns), 1),
             ]
         )
-        born, entered, left, flows, bins = rows[np.argsort(rows[:, 0], kind="stable")].T
-        names = np.array(list(model.compartments))[plan.bin_compartment[bins.astype(int)]].tolist()
-        indices = plan.bin_index.reshape(-1, len(axes))[bins.astype(int)]
+        born, entered, left, flows, addresses = rows[np.argsort(rows[:, 0], kind="stable")].T
+        sites, bins = np.divmod(addresses.astype(int), plan.width)
+        names = np.array(list(model.compartments))[plan.bin_compartment[bins]].tolist()
+        indices = np.column_stack([plan.bin_index.reshape(-1, plan.axes)[bins], sites])
         levels = {
             axis: [
                 model.levels(axis)[index] if axis in model.compartments[name].axes else ""
-                for name, index in zip(names, indices[:, number], strict=True)
+                for name, index in zip(names, indices[:, self._planner.survey.place_of(axis)], strict=True)
             ]
-            for number, axis in enumerate(axes)
-            if model.is_group(axis)
+            for axis in filter(model.is_group, model.axes)
         }
         return Lives(
             born, entered, left, np.array([*model.flows, ""])[flows.astype(int)].tolist(), names, levels

@@ -1,6 +1,6 @@
 """What the kernel reads and writes. `kernel/memory.py` shows these classes to it as C structs.
 
-The counts have a row for each *site*: each cell in space, and last the *home* of all that has no place. A
+The counts have a row for each *site*: each cell in space or each herd, and last the *home* of all else. A
 *bin* is a compartment at one level of each group and in one *band* of each clock. A row holds the bins, and
 then the sums of bins that some law reads. A *channel* is a route out of the bins that share one bound.
 
@@ -71,8 +71,12 @@ class Plan(Struct):
     sizes: Ints
     tables: Floats
     table_starts: Ints
+    # The running sums, of which those over all sites come first, and their terms.
     sum_starts: Ints
+    term_starts: Ints
     sums: int
+    common_sums: int
+    terms: int
     sum_depth: int
 
     start: float
@@ -88,6 +92,7 @@ class Plan(Struct):
     axes: int
     clocks: int
     cells: int
+    is_space: int
     width: int
     home: int
     blank_row: Floats
@@ -100,16 +105,25 @@ class Plan(Struct):
     feed_starts: Ints
     feeds: Ints
 
+    # The counts of the flows in a row. If any output needs it, a copy as last reported follows them.
+    first_tally: int
+    copied_tallies: int
+    # The axis by whose levels results are kept, which is `axes` if they are the sites.
+    herds: int
+    herd_axis: int
+
     # By compartment.
+    compartments: int
+    has_herds: Ints
+    is_infected: Ints
     is_continuous: Ints
     has_clocks: Ints
-    has_space: Ints
+    has_sites: Ints
     is_recorded: Ints
     bin_starts: Ints
     # By compartment and clock, or compartment and cell.
     has_end: Ints
     cover: Floats
-    neighbours: Ints
 
     # By clock. Those who stay at its end are in a further band, the pool, if it has one.
     band_starts: Ints
@@ -125,7 +139,6 @@ class Plan(Struct):
     route_source: Ints
     route_target: Ints
     route_law: Ints
-    route_ways: Ints
     route_axis: Ints
     route_tally: Ints
     route_batch: Floats
@@ -133,9 +146,38 @@ class Plan(Struct):
     # By route and clock: a `Start`.
     route_start: Ints
 
-    # Those of the cells come first. `channel_exposure` is the count that multiplies a channel's rate.
+    # A route with several ways has its `way_rows` rows in `way_starts`: one for each level of its key, which
+    # is an axis or the site. A way has the level at which it ends on each axis, and its site.
+    route_ways: Ints
+    route_key: Ints
+    route_levels: Ints
+    route_gains: Ints
+    way_rows: Ints
+    way_starts: Ints
+    way_levels: Ints
+    most_ways: int
+
+    # The rows of all records. Each is a way of its flow, and has levels to draw from or to arrive at.
+    route_first_row: Ints
+    route_has_ages: Ints
+    row_count: Floats
+    row_levels: Ints
+    row_ages: Floats
+    row_is_last: Ints
+
+    # The last routes are the conditions of triggers.
+    first_trigger: int
+    trigger_delay: Floats
+    trigger_once: Ints
+    trigger_by: Ints
+    between_looks: float
+    # The most events that triggers may set off at one instant.
+    longest_burst: int
+
+    # `channel_ranges` part the rates of the cells, those of the home, and their conditions in the same order.
+    # `channel_exposure` is the count that multiplies a channel's rate.
     channels: int
-    cell_channels: int
+    channel_ranges: Ints
     channel_route: Ints
     channel_exposure: Ints
     member_starts: Ints
@@ -146,7 +188,8 @@ class Plan(Struct):
     spreads: Ints
     mass_starts: Ints
     masses: Floats
-    mass_levels: Ints
+    mass_bins: Ints
+    mass_sites: Ints
     # A spread has running shares over its pieces, for each level and site, and each piece's span on each
     # clock.
     spread_pieces: Ints
@@ -156,13 +199,14 @@ class Plan(Struct):
     span_starts: Ints
     spans: Floats
 
-    # The address of the function for events. The last stop is at infinity; a window's placement is its
-    # number.
+    # The address of the function for events. The last of the `stops` is at infinity, and after it stands the
+    # event of each trigger. A stop's detail is a window, a placement or a row.
     fire: int
+    stops: int
     stop_time: Floats
     stop_kind: Ints
     stop_route: Ints
-    stop_placement: Ints
+    stop_detail: Ints
     stop_length: Floats
 
     # The address of the function that leaps, and the channels and bins that do. Each way has a hazard.
@@ -192,7 +236,14 @@ class Run(Struct):
     column: int
     cancelled: Ints
 
+    # For each time its frame, if it has one; and by frame and herd, this run's counts and the sum of all runs'.
+    frames: Ints
+    herd_entries: int
+    herd_counts: Floats
+    herd_sums: Floats
+
     status: int
+    lacking: int
     fault_route: int
     fault_value: float
     events: int
@@ -200,8 +251,11 @@ class Run(Struct):
     # By route: the events that a bound cut off, and the bound for where none can be derived.
     missed: Floats
     ceilings: Floats
-    # By route: the runs in which an event fell short; the latest, and the first with its time and numbers.
+    # By route: the runs in which an event fell short, the latest, the first, and how often it did in that.
+    # Then for each of the first few times: the row, the time, the number wanted and the number present.
     shortfalls: Floats
+    # By route: the times that a condition was found to have turned between two changes.
+    late: Floats
     # By route: how many its leaps would move, and that times its hazard times their length.
     leapt: Floats
     haste: Floats
@@ -211,6 +265,8 @@ class Run(Struct):
     # The time of the next candidate.
     pending: float
     next_stop: int
+    stop_time: float
+    has_begun: int
     window: int
     counts: Floats
 
@@ -237,6 +293,25 @@ class Run(Struct):
     sum_high: Floats
     envelope_low: Floats
     envelope_high: Floats
+    sum_terms: Ints
+    # The sites whose bounds are out of date.
+    is_stale: Ints
+    stale: Ints
+    stale_count: int
+
+    # By site and channel, what is known of a condition; those that are watched; and each trigger's queue.
+    condition: Ints
+    watched: Ints
+    watched_count: int
+    next_look: float
+    due_trigger: int
+    queue_room: int
+    queued: Ints
+    dequeued: Ints
+    queue_time: Floats
+    queue_address: Ints
+    burst: int
+    burst_time: float
 
     # By animal; `began` is by clock too. `slot` is its place in the list of its bin.
     room: int
@@ -259,12 +334,29 @@ class Run(Struct):
     lists_room: int
     lists_used: int
 
-    # What an event has drawn, before anyone moves; and a leap's hazards and the counts that it began with.
+    # The levels of an event, the bins in them, how many of each are taken, and how many each way asks for.
+    narrowed: Ints
+    picked: int
+    picked_route: Ints
+    picked_site: Ints
+    picked_bin: Ints
     taken: Floats
+    requests: Floats
+    # The moves that it has drawn.
+    moves: int
+    moves_room: int
+    move_route: Ints
+    move_site: Ints
+    move_bin: Ints
+    move_way: Ints
+    move_animal: Ints
+    move_heads: Floats
+
+    # A leap's hazards, and the counts that it began with.
     hazard: Floats
     saved: Floats
 
-    # A row for each animal that has left: birth, entry, exit, flow and bin.
+    # A row for each animal that has left: birth, entry, exit, flow and address.
     log: Floats
     log_room: int
     log_used: int

@@ -15,7 +15,7 @@ from epizoo.aliases import Floats, Progress
 from epizoo.errors import ComputationError, InputError
 from epizoo.model.definition import Definition
 from epizoo.model.grid import memory_available
-from epizoo.model.infection import infection_of
+from epizoo.model.infection import infected_animals
 from epizoo.spelling import spelt
 from epizoo.stochastic import Notes, Runs, Scheme, Simulator
 from epizoo.studies.cluster import Cluster
@@ -115,14 +115,6 @@ def simulate(
         solve_seconds=seconds,
         warnings=warnings,
     )
-
-
-def infected_animals(model: Definition) -> tuple[str, ...]:
-    """The compartments of whole animals that feed back into a flow that infects."""
-    infection = infection_of(model)
-    if not infection.infectious:  # transmission is set to 0, but those who carry the infection still do
-        infection = infection_of(model, by_value=False)
-    return tuple(name for name in infection.infected if not model.compartments[name].continuous)
 
 
 def check_memory(model: Definition, times: int, runs: int) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from epizoo.stochastic.codes import NONE, Status
+from epizoo.stochastic.codes import NONE, Room, Status
 from epizoo.stochastic.kernel.draws import below
 from epizoo.stochastic.kernel.memory import compiled, inlined
 from epizoo.stochastic.structs import Plan, Run
@@ -42,7 +42,7 @@ def new_animal(run: Run) -> int:
         run.free_count -= 1
         return run.free[run.free_count]
     if run.used == run.room:
-        run.status = Status.FULL.value
+        run.status, run.lacking = Status.FULL.value, Room.ANIMALS.value
         return NONE
     run.heap_place[run.used] = NONE
     run.used += 1
@@ -63,7 +63,7 @@ def enlist(run: Run, animal: int, address: int) -> None:
     if heads == run.list_room[address]:
         room = max(2 * heads, _SHORTEST_LIST)
         if run.lists_used + room > run.lists_room:
-            run.status = Status.FULL.value
+            run.status, run.lacking = Status.FULL.value, Room.LISTS.value
             return
         for slot in range(heads):
             run.lists[run.lists_used + slot] = run.lists[run.list_starts[address] + slot]

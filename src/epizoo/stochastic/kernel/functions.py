@@ -17,6 +17,7 @@ _PRECISION, _MOST_TERMS = 1e-16, 100_000
 
 absolute, exp, expm1, log, log1p, sqrt = np.abs, np.exp, np.expm1, np.log, np.log1p, np.sqrt
 sin, cos, tanh, least, greatest = np.sin, np.cos, np.tanh, np.minimum, np.maximum
+floor, hypot = np.floor, np.hypot
 calendar_years = compiled(calendar.calendar_years)
 
 

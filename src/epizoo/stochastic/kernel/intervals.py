@@ -102,7 +102,7 @@ def _rising(
     return _named(bounds, function)
 
 
-exp, expm1, tanh = _rising(np.exp), _rising(np.expm1), _rising(np.tanh)
+exp, expm1, tanh, floor = _rising(np.exp), _rising(np.expm1), _rising(np.tanh), _rising(np.floor)
 log, log1p, sqrt = _rising(np.log, 0.0), _rising(np.log1p, -1.0), _rising(np.sqrt, 0.0)
 
 

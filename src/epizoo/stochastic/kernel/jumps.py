@@ -11,7 +11,7 @@ import numpy as np
 from epizoo.stochastic.codes import NONE, Kind, Start, Status
 from epizoo.stochastic.kernel.animals import next_edge, swap_to
 from epizoo.stochastic.kernel.draws import below, rounded, uniform
-from epizoo.stochastic.kernel.memory import bound, compiled, evaluate, inlined
+from epizoo.stochastic.kernel.memory import compiled, evaluate, inlined
 from epizoo.stochastic.kernel.moves import (
     ROUNDING,
     add_heads,
@@ -21,80 +21,13 @@ from epizoo.stochastic.kernel.moves import (
     move,
     read_clocks,
     settle,
+    ways_of,
 )
-from epizoo.stochastic.kernel.sums import centre_envelopes, clear_sums, has_strayed
 from epizoo.stochastic.structs import Plan, Run
 
-# The bound of a rate that is known to be bad. Its candidate comes at once, and names it.
-_AT_ONCE = 1e200
 # A ceiling is kept this far above the rates that have been seen under it.
 _HEADROOM = 16.0
 _SUM_TOLERANCE = 1e-6
-
-
-@inlined
-def _total_at(plan: Plan, run: Run, site: int) -> float:
-    bound(plan, run, site)
-    row, first, total = site * plan.width, site * plan.channels, 0.0
-    begin, end = (0, plan.cell_channels) if site < plan.cells else (plan.cell_channels, plan.channels)
-    for channel in range(begin, end):
-        heads = run.counts[row + plan.channel_exposure[channel]]
-        if heads > 0:
-            high = run.high[first + channel]
-            if not (run.low[first + channel] >= 0 and high < np.inf):
-                high = _make_usable(plan, run, first, channel)
-            total += heads * high
-        run.running[first + channel] = total
-    return total
-
-
-@compiled
-def _make_usable(plan: Plan, run: Run, first: int, channel: int) -> float:
-    """For bounds that allow a negative or infinite rate. Each of its candidates is then looked at in full."""
-    low, high = run.low[first + channel], run.high[first + channel]
-    if low >= -ROUNDING and high < np.inf:
-        high = max(high, 0.0)
-    elif low == high:
-        high = _AT_ONCE
-    elif not 0 < high < np.inf:
-        high = run.ceilings[plan.channel_route[channel]]
-    run.low[first + channel], run.high[first + channel] = -1.0, high
-    return high
-
-
-@inlined
-def refresh(plan: Plan, run: Run, site: int) -> None:
-    """After the counts of one site have changed."""
-    node = run.leaves + site
-    run.tree[node] = _total_at(plan, run, site)
-    while node > 1:
-        node >>= 1
-        run.tree[node] = run.tree[2 * node] + run.tree[2 * node + 1]
-
-
-@compiled
-def refresh_all(plan: Plan, run: Run) -> None:
-    for _ in range(plan.sum_depth):
-        clear_sums(plan, run)
-        for site in range(plan.cells + 1):
-            bound(plan, run, site)
-        centre_envelopes(plan, run)
-    for site in range(plan.cells + 1):
-        run.tree[run.leaves + site] = _total_at(plan, run, site)
-    for node in range(run.leaves - 1, 0, -1):
-        run.tree[node] = run.tree[2 * node] + run.tree[2 * node + 1]
-
-
-@inlined
-def refresh_after_move(plan: Plan, run: Run, origin: int) -> None:
-    site = origin
-    while True:
-        refresh(plan, run, site)
-        if site == run.site:
-            break
-        site = run.site
-    if plan.sums and has_strayed(plan, run):
-        refresh_all(plan, run)
 
 
 @inlined
@@ -107,12 +40,13 @@ def try_candidate(plan: Plan, run: Run) -> int:
     """Gives the site whose bounds have changed, if any have."""
     left, node = uniform(run) * run.tree[1], 1
     while node < run.leaves:
-        node *= 2
-        if left >= run.tree[node] and run.tree[node + 1] > 0:
-            left, node = left - run.tree[node], node + 1
+        # Without a branch, which the processor could not foresee.
+        lower = run.tree[2 * node]
+        goes_right = (left >= lower) & (run.tree[2 * node + 1] > 0)
+        left, node = left - lower * goes_right, 2 * node + goes_right
     site = node - run.leaves
     first, left = site * plan.channels, min(left, run.tree[node] * (1 - 2e-16))
-    channel = 0 if site < plan.cells else plan.cell_channels
+    channel = plan.channel_ranges[int(site == plan.cells)]
     while run.running[first + channel] <= left:
         channel += 1
 
@@ -126,11 +60,9 @@ def try_candidate(plan: Plan, run: Run) -> int:
     if plan.clocks:
         animal = _pick(plan, run, route, row + bin_)
     low, high = run.low[first + channel], run.high[first + channel]
-    if low != high or plan.route_ways[route] > 1:
-        if not _accepts(plan, run, route, animal, low, high):
-            return site if low < 0 and not run.status else NONE
-    else:
-        run.way = 0
+    is_sure = low == high and plan.route_ways[route] == NONE
+    if not (is_sure or _accepts(plan, run, route, animal, low, high)):
+        return site if low < 0 and not run.status else NONE
     if plan.route_batch[route] != 1:
         heads = rounded(run, plan.route_batch[route])
     move(plan, run, route, route, bin_, animal, heads)
@@ -156,15 +88,14 @@ def _pick(plan: Plan, run: Run, route: int, address: int) -> int:
 @compiled
 def _accepts(plan: Plan, run: Run, route: int, animal: int, low: float, high: float) -> bool:
     """Chooses `run.way` too."""
-    wanted, ways, total = uniform(run) * high, plan.route_ways[route], 0.0
-    run.way = 0
-    if ways == 1 and wanted < low:
+    wanted, (begin, end), total = uniform(run) * high, ways_of(plan, run, route), 0.0
+    if plan.route_ways[route] == NONE and wanted < low:
         return True
     if animal != NONE:
         read_clocks(plan, run, animal)
     # An estimate serves as well as the rate, so long as it cannot be negative.
     run.may_sample = low >= 0
-    for way in range(ways):
+    for way in range(begin, end):
         run.way = way
         rate = evaluate(plan, run, plan.route_law[route])
         if not -ROUNDING <= rate < np.inf:
@@ -213,14 +144,18 @@ def fraction_of(plan: Plan, run: Run, route: int) -> float:
 
 @compiled
 def _end_taken(plan: Plan, run: Run, compartment: int, clock: int) -> int:
-    wanted, total, taken = uniform(run), 0.0, NONE
+    """Chooses `run.way` too."""
+    wanted, total, taken, taken_way = uniform(run), 0.0, NONE, 0
     for route in range(plan.routes):
         is_end = plan.route_kind[route] == Kind.END.value and plan.route_axis[route] == clock
-        if is_end and plan.route_source[route] == compartment:
+        begin, end = ways_of(plan, run, route) if is_end and plan.route_source[route] == compartment else (0, 0)
+        for way in range(begin, end):
+            run.way = way
             fraction = fraction_of(plan, run, route)
             if taken == NONE or (total <= wanted and fraction > 0):
-                taken = route
+                taken, taken_way = route, way
             total += fraction
     if abs(total - 1) > _SUM_TOLERANCE and not run.status:
         fail(run, Status.BAD_SUM.value, taken, total)
+    run.way = taken_way
     return taken

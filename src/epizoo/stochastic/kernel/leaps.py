@@ -11,9 +11,9 @@ import numpy as np
 
 from epizoo.stochastic.codes import NONE, Status
 from epizoo.stochastic.kernel.draws import binomial, poisson
-from epizoo.stochastic.kernel.jumps import refresh_all
+from epizoo.stochastic.kernel.refreshing import refresh_all
 from epizoo.stochastic.kernel.memory import compiled, evaluate
-from epizoo.stochastic.kernel.moves import ROUNDING, describe, fail, place_in_row, steer, tally
+from epizoo.stochastic.kernel.moves import ROUNDING, depart, describe, fail, place_in_row, ways_of
 from epizoo.stochastic.structs import Plan, Run
 
 
@@ -24,13 +24,11 @@ def leap(plan: Plan, run: Run, length: float) -> None:
         if plan.predicts and not is_trial and plan.sums:
             refresh_all(plan, run)
         _find_hazards(plan, run, length)
-        for site in range(plan.cells + 1 if plan.predicts else 0):
-            for item in range(plan.leap_bin_count):
-                address = site * plan.width + plan.leap_bins[item]
-                if is_trial:
-                    run.saved[address] = run.counts[address]
-                else:
-                    run.counts[address] = run.saved[address]
+        for address in range((plan.cells + 1) * plan.width if plan.predicts else 0):
+            if is_trial:
+                run.saved[address] = run.counts[address]
+            else:
+                run.counts[address] = run.saved[address]
         for half in range(1 if is_trial else 2):
             if not run.status:
                 _sweep(plan, run, length / 2, half == 1, is_trial)
@@ -41,7 +39,7 @@ def leap(plan: Plan, run: Run, length: float) -> None:
 
 @compiled
 def _acts_at(plan: Plan, channel: int, site: int) -> bool:
-    return (channel < plan.cell_channels) == (site < plan.cells)
+    return (channel < plan.channel_ranges[1]) == (site < plan.cells)
 
 
 @compiled
@@ -54,7 +52,8 @@ def _find_hazards(plan: Plan, run: Run, length: float) -> None:
             route, first = plan.channel_route[channel], site * plan.hazards + plan.hazard_starts[channel]
             describe(plan, run, site, plan.members[plan.member_starts[channel]])
             heads = 0.0 if plan.route_source[route] == NONE else _heads(plan, run, site, channel)
-            for way in range(plan.route_ways[route]):
+            begin, end = ways_of(plan, run, route)
+            for way in range(begin, end):
                 run.way = way
                 rate = evaluate(plan, run, plan.route_law[route])
                 if not -ROUNDING <= rate < np.inf:
@@ -62,7 +61,7 @@ def _find_hazards(plan: Plan, run: Run, length: float) -> None:
                         fail(run, Status.BAD_RATE.value, route, rate)
                         return
                     rate = 0.0
-                run.hazard[first + way] = max(rate, 0.0)
+                run.hazard[first + way - begin] = max(rate, 0.0)
                 if plan.expects:
                     moved = heads * min(rate * length, 1.0)
                     run.leapt[route] += moved
@@ -85,19 +84,19 @@ def _sweep(plan: Plan, run: Run, length: float, backwards: bool, is_trial: bool)
         for item in range(bins - 1, -1, -1) if backwards else range(0, bins, 1):
             bin_ = plan.leap_bins[item]
             compartment = plan.bin_compartment[bin_]
-            if plan.has_space[compartment] != (site < plan.cells):
+            if plan.has_sites[compartment] != (site < plan.cells):
                 continue
             draws = not (is_trial or plan.expects or plan.is_continuous[compartment])
             for arriving in (not backwards, backwards):
                 if arriving or run.counts[site * plan.width + bin_] > 0:
-                    _exchange(plan, run, site, bin_, length, arriving, draws, is_trial)
+                    _exchange(plan, run, site, bin_, length, arriving, draws)
             if run.status:
                 return
 
 
 @compiled
 def _exchange(
-    plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, draws: bool, is_trial: bool
+    plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, draws: bool
 ) -> None:
     """The arrivals from outside in one bin, or else the departures from it."""
     address, total, leaving = site * plan.width + bin_, 0.0, 0.0
@@ -107,8 +106,10 @@ def _exchange(
             route, first = plan.channel_route[channel], site * plan.hazards + plan.hazard_starts[channel]
             if (plan.route_source[route] == NONE) != arriving:
                 continue
-            for way in range(plan.route_ways[route]):
-                hazard = run.hazard[first + way]
+            describe(plan, run, site, bin_)
+            begin, end = ways_of(plan, run, route)
+            for way in range(begin, end):
+                hazard = run.hazard[first + way - begin]
                 if is_counting:
                     total += hazard
                 elif hazard > 0:
@@ -125,7 +126,7 @@ def _exchange(
                     if heads > 0 and not run.status:
                         describe(plan, run, site, bin_)
                         run.way = way
-                        _transfer(plan, run, route, address, heads, is_trial)
+                        _transfer(plan, run, route, address, heads)
         if total == 0:
             return
         if is_counting and not arriving:
@@ -142,15 +143,13 @@ def _arrivals(run: Run, expected: float, batch: float) -> float:
 
 
 @compiled
-def _transfer(plan: Plan, run: Run, route: int, address: int, heads: float, is_trial: bool) -> None:
+def _transfer(plan: Plan, run: Run, route: int, address: int, heads: float) -> None:
     """Between bins alone. Their sums are counted again after the step."""
     target = plan.route_target[route]
-    if not is_trial:
-        tally(plan, run, route, heads)
+    depart(plan, run, route, heads)
     if plan.route_source[route] != NONE:
         run.counts[address] = max(run.counts[address] - heads, 0.0)
     if target != NONE:
-        steer(plan, run, route, heads)
         address = run.site * plan.width + place_in_row(plan, run, target)
         run.counts[address] += heads
         if not run.counts[address] <= (1e300 if plan.is_continuous[target] else plan.most_heads):

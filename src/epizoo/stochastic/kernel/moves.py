@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from epizoo.stochastic.codes import LOG_COLUMNS, NONE, Kind, Start, Status
+from epizoo.stochastic.codes import LOG_COLUMNS, NONE, Room, Start, Status
 from epizoo.stochastic.kernel.animals import (
     band_at,
     elapsed,
@@ -67,20 +67,38 @@ def add_heads(plan: Plan, run: Run, row: int, bin_: int, heads: float) -> None:
 
 
 @inlined
-def tally(plan: Plan, run: Run, route: int, heads: float) -> None:
-    if plan.route_tally[route] != NONE:
-        run.counts[plan.home + place_in_row(plan, run, plan.route_tally[route])] += heads
+def ways_of(plan: Plan, run: Run, route: int) -> tuple[int, int]:
+    """The first way of whoever is described, and the one after the last."""
+    if plan.route_ways[route] == NONE:
+        return 0, 1
+    key = plan.route_key[route]
+    row = plan.route_ways[route] + (0 if key == NONE else run.site if key == plan.axes else run.index[key])
+    return plan.way_starts[row], plan.way_starts[row + 1]
+
+
+@compiled
+def _take_way(plan: Plan, run: Run, route: int) -> None:
+    first = plan.route_levels[route] + run.way * (plan.axes + 1)
+    for axis in range(plan.clocks, plan.axes):
+        if plan.way_levels[first + axis] != NONE:
+            run.index[axis] = plan.way_levels[first + axis]
+    if plan.way_levels[first + plan.axes] != NONE:
+        run.site = plan.way_levels[first + plan.axes]
 
 
 @inlined
-def steer(plan: Plan, run: Run, route: int, heads: float) -> None:
-    """Describe where those who take `run.way` arrive."""
-    kind, target = plan.route_kind[route], plan.route_target[route]
-    if kind == Kind.ACROSS.value:
-        run.index[plan.route_axis[route]] = run.way
-    elif kind == Kind.HOP.value:
-        run.site = plan.neighbours[run.site * plan.route_ways[route] + run.way]
-    if not plan.has_space[target]:
+def depart(plan: Plan, run: Run, route: int, heads: float) -> None:
+    """Count the move, by the levels that it gains and not those that it crosses to, and say where it ends."""
+    if plan.route_gains[route]:
+        _take_way(plan, run, route)
+    if plan.route_tally[route] != NONE:
+        run.counts[run.site * plan.width + place_in_row(plan, run, plan.route_tally[route])] += heads
+    if plan.route_levels[route] != NONE:
+        _take_way(plan, run, route)
+    target = plan.route_target[route]
+    if target == NONE:
+        return
+    if not plan.has_sites[target]:
         run.site = plan.cells
     elif not plan.cover[target * plan.cells + run.site] > 0:
         fail(run, Status.OUTSIDE.value, route, heads)
@@ -90,14 +108,13 @@ def steer(plan: Plan, run: Run, route: int, heads: float) -> None:
 def move(plan: Plan, run: Run, route: int, placement: int, bin_: int, animal: int, heads: float) -> None:
     """Send `heads` out of a bin, or from outside. With an `animal`, that is the one."""
     source, target = plan.route_source[route], plan.route_target[route]
-    tally(plan, run, route, heads)
     if animal != NONE:
-        _take_out(plan, run, route, bin_, animal)
+        _take_out(plan, run, route, animal)
     if source != NONE:
         add_heads(plan, run, run.site * plan.width, bin_, -heads)
+    depart(plan, run, route, heads)
     if target == NONE:
         return
-    steer(plan, run, route, heads)
     if plan.has_clocks[target]:
         _put_in(plan, run, route, placement, animal, heads)
         return
@@ -108,16 +125,17 @@ def move(plan: Plan, run: Run, route: int, placement: int, bin_: int, animal: in
 
 
 @compiled
-def _take_out(plan: Plan, run: Run, route: int, bin_: int, animal: int) -> None:
+def _take_out(plan: Plan, run: Run, route: int, animal: int) -> None:
     source, target = plan.route_source[route], plan.route_target[route]
     swap_to(run, animal, int(run.counts[run.address_of[animal]]) - 1)
     if run.log_room and plan.is_recorded[source] and (target == NONE or not plan.is_recorded[target]):
         if run.log_used == run.log_room:
-            run.status = Status.FULL.value
+            run.status, run.lacking = Status.FULL.value, Room.LOG.value
             return
         row = run.log_used * LOG_COLUMNS
         run.log[row], run.log[row + 1] = run.began[animal * plan.clocks + plan.age], run.entered[animal]
-        run.log[row + 2], run.log[row + 3], run.log[row + 4] = run.now, plan.route_flow[route], bin_
+        run.log[row + 2], run.log[row + 3] = run.now, plan.route_flow[route]
+        run.log[row + 4] = run.address_of[animal]
         run.log_used += 1
     if target == NONE or not plan.has_clocks[target]:
         release(run, animal)

@@ -7,25 +7,26 @@ import math
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.errors import ComputationError
+from epizoo.errors import ComputationError, InputError
 from epizoo.model.calendar import months_later
-from epizoo.model.definition import Event
+from epizoo.model.definition import Event, Records
+from epizoo.model.expressions import Expr
 from epizoo.model.forcing import forcing_of
 from epizoo.model.times import output_times
 from epizoo.stochastic.codes import NONE, Kind, Stop
-from epizoo.stochastic.planning.placements import Placements
+from epizoo.stochastic.planning.placements import Placements, is_timed
 from epizoo.stochastic.planning.survey import Survey
 
 MOST_REPEATS = 5_000_000
 _ROUNDING = 1e-9
-_STOP = np.dtype([("time", float), ("kind", int), ("route", int), ("placement", int), ("length", float)])
+_STOP = np.dtype([("time", float), ("kind", int), ("route", int), ("detail", int), ("length", float)])
 
 
 def _stops(
-    times: Floats, kind: Stop, route: int = NONE, placement: object = NONE, length: object = 0.0
+    times: Floats, kind: Stop, route: int = NONE, detail: object = NONE, length: object = 0.0
 ) -> np.ndarray:
     stops = np.zeros(len(times), _STOP)
-    for name, values in zip(_STOP.names or (), (times, kind, route, placement, length), strict=True):
+    for name, values in zip(_STOP.names or (), (times, kind, route, detail, length), strict=True):
         stops[name] = values
     return stops
 
@@ -34,22 +35,33 @@ class Agenda:
     def __init__(self, survey: Survey, windows: Floats, placements: Placements) -> None:
         self._survey, model = survey, survey.model
         self._slack = survey.plan.slack
-        stops, seen = [_stops(windows[:-1], Stop.WINDOW, placement=np.arange(len(windows) - 1))], set()
-        numbered = list(enumerate(each.route for each in survey.program.routes))
-        for number, route in sorted(numbered, key=lambda pair: pair[1].flow is not None):
-            if route.kind > Kind.END and (route.flow is None or route.flow.name not in seen):
-                times = (
-                    self._times_of(route.flow)
-                    if isinstance(route.flow, Event)
-                    else np.array([model.time.start])
-                )
-                seen.add(route.flow and route.flow.name)
-                places = (
-                    [placements.of_arrival(number, each) for each in times]
-                    if route.kind == Kind.ARRIVAL
-                    else number
-                )
-                stops.append(_stops(times, Stop.EVENT, number, places))
+        routes = [each.route for each in survey.program.routes]
+        firsts = {each.flow.name: number for number, each in list(enumerate(routes))[::-1] if each.flow}
+
+        def occasions(number: int, times: Floats) -> np.ndarray:
+            arrives = routes[number].kind == Kind.ARRIVAL
+            return _stops(times, Stop.EVENT, number, [placements.of_arrival(number, each) for each in times] if arrives else number)
+
+        start = np.array([model.time.start])
+        stops = [occasions(n, start) for n, each in enumerate(routes) if each.kind == Kind.ARRIVAL and not each.flow]
+        # The run begins with the first window, so no condition is looked at before the initial state is whole.
+        stops.append(_stops(windows[:-1], Stop.WINDOW, detail=np.arange(len(windows) - 1)))
+        self._triggered = []
+        for flow in model.flows.values():
+            number = firsts[flow.name]
+            if isinstance(flow, Records):
+                times, rows = np.unique(flow.rows.times, return_index=True)
+                inside = self._within(times, model.time.stop)
+                stops.append(_stops(times[inside], Stop.EVENT, number, rows[inside] + survey.plan.route_first_row[number]))
+            elif isinstance(flow, Event) and flow.when:
+                if is_timed(survey.program.routes[number]):
+                    raise InputError(
+                        f"{model.name}: with whole animals, the shape of the trigger '{flow.name}' cannot change with "
+                        "time\n  help: write it without t, or as one trigger for each shape"
+                    )
+                self._triggered.append(occasions(number, start))
+            elif isinstance(flow, Event):
+                stops += [occasions(number, self._times_of(flow, each)) for each in flow.at]
         self._stops = np.concatenate(stops)
         knots = np.clip(forcing_of(model, model.laws()).knots, model.time.start, model.time.stop)
         edges = np.sort(np.concatenate([output_times(model), self._stops["time"], knots]))
@@ -57,12 +69,13 @@ class Agenda:
         # output.
         self.stretches = edges[np.diff(edges, prepend=-np.inf) > self._slack]
 
-    def _times_of(self, event: Event) -> Floats:
+    def _within(self, times: Floats, last: float) -> np.ndarray:
+        return (times >= self._survey.model.time.start - self._slack) & (times <= last + self._slack)
+
+    def _times_of(self, event: Event, at: Expr) -> Floats:
         survey, time = self._survey, self._survey.model.time
-        first, every, until = (
-            survey.number(each) if each else None for each in survey.program.times[event.name]
-        )
-        assert first is not None
+        first = survey.number(survey.program.times[at])
+        every, until = (survey.number(survey.program.times[each]) if each else None for each in (event.every, event.until))
         if not math.isfinite(first) or math.isnan(until or 0):
             raise ComputationError(f"{survey.model.name}: the time of event '{event.name}' is not finite")
         last = time.stop if until is None else min(until, time.stop)
@@ -81,7 +94,7 @@ class Agenda:
                 # A date in years is a whole day only up to rounding.
                 date = round(first / day + origin, 6)
                 times = (months_later(date, turns * round(words) * event.months) - origin) * day
-        return times[(times >= time.start - self._slack) & (times <= last + self._slack)]
+        return times[self._within(times, last)]
 
     def edges_of_steps(self, parts: int) -> Floats:
         inner = self.stretches[:-1, None] + np.diff(self.stretches)[:, None] * np.arange(parts) / parts
@@ -96,4 +109,6 @@ class Agenda:
         # Stops at one time, up to rounding, stay in the order in which they were listed.
         moment = np.cumsum(np.diff(stops["time"][by_time], prepend=-np.inf) > self._slack)
         stops = stops[by_time[np.lexsort((by_time, moment))]]
+        self._survey.plan.update(stops=len(stops))
+        stops = np.concatenate([stops, *self._triggered])
         self._survey.plan.update(**{f"stop_{name}": stops[name] for name in _STOP.names or ()})

@@ -12,7 +12,7 @@ from epizoo.aliases import Floats
 from epizoo.errors import ComputationError
 from epizoo.model.expressions import TIME
 from epizoo.stochastic.codes import NONE, Start
-from epizoo.stochastic.planning.rows import Rows, starts_of
+from epizoo.stochastic.planning.routing import start_of, starts_of
 from epizoo.stochastic.planning.survey import Pieces, Survey, Tightness, exactly, points
 from epizoo.stochastic.planning.tables import GAUSS_POINTS
 from epizoo.stochastic.writing.program import Formula, Spread, Written
@@ -29,15 +29,16 @@ _ROUNDING = 1e-11
 class Placements:
     """The first ones are those of the routes."""
 
-    def __init__(self, survey: Survey, rows: Rows) -> None:
-        self._survey, self._program, self._rows = survey, survey.program, rows
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._program = survey, survey.program
         self._ranges = (*self._program.axes, SITES)
         self._shares: list[Floats] = []
         self._spans: list[Floats] = []
         self._strides: list[Sequence[int]] = []
         self._spreads: list[list[int]] = []
         self._masses: list[Floats] = []
-        self._levels: list[np.ndarray] = []
+        self._bins: list[np.ndarray] = []
+        self._sites: list[np.ndarray] = []
         self._made: dict[tuple[int, float | None], int] = {}
         self._entries = {clock: self._entry(clock) for clock in self._program.entries}
         for written in self._program.routes:
@@ -60,14 +61,13 @@ class Placements:
         return number
 
     def _entering(self, written: Written) -> list[int]:
-        new = (clock for clock in self._entries if self._rows.start_of(written.route, clock) == Start.NEW)
+        new = (clock for clock in self._entries if start_of(written.route, clock, self._survey.model) == Start.NEW)
         return [self._entries[clock] for clock in new]
 
     def of_arrival(self, number: int, time: float) -> int:
         """The placement of a route's arrivals at an instant."""
         written = self._program.routes[number]
-        is_timed = any(index.range == TIME for each in written.shape for index in each.value.moving)
-        key = number, time if is_timed else None
+        key = number, time if is_timed(written) else None
         if key not in self._made:
             weight, *parts = written.shape
             spreads = [self._spread(each, time) for each in parts]
@@ -95,15 +95,24 @@ class Placements:
 
     def _add_masses(self, masses: Floats, written: Written) -> None:
         """Rounding keeps whole totals along the first axis, so one that has such totals goes first."""
-        is_known = written.law != NONE and not written.reads and masses.any()
-        counts = masses * (self._survey.number(Formula(written.law)) / masses.sum() if is_known else 1)
-        axes = range(masses.ndim - 1)
-        totals = (np.moveaxis(counts, axis, 0).reshape(counts.shape[axis], -1).sum(1) for axis in axes)
-        is_broken = [not np.allclose(each, each.round(), rtol=1e-9) for each in totals]
-        order = [*sorted(axes, key=is_broken.__getitem__), len(axes)]
-        levels = np.arange(masses[..., 0].size).reshape(*masses.shape[:-1], 1)
-        self._masses.append(masses.transpose(order).ravel())
-        self._levels.append(np.broadcast_to(levels, masses.shape).transpose(order).ravel())
+        survey, route = self._survey, written.route
+        is_triggered = getattr(route.flow, "when", None) is not None
+        is_known = written.law != NONE and not (written.reads or is_triggered) and masses.any()
+        counts = masses * (survey.number(Formula(written.law)) / masses.sum() if is_known else 1)
+
+        def rank(axis: int) -> int:
+            """The cells of a level stand together, and so do the levels of a herd that a trigger may pick."""
+            if axis == masses.ndim - 1 and (survey.model.space or is_triggered):
+                return 2 if survey.model.space else -1
+            totals = np.moveaxis(counts, axis, 0).reshape(counts.shape[axis], -1).sum(1)
+            return int(not np.allclose(totals, totals.round(), rtol=1e-9))
+
+        first = survey.plan.bin_starts[list(survey.model.compartments).index(route.home)]
+        bins = first + np.arange(masses[..., 0].size).reshape(*masses.shape[:-1], 1)
+        sites = np.arange(masses.shape[-1]) if written.in_cells else survey.given.cells
+        order = sorted(range(masses.ndim), key=rank)
+        for kept, values in ((self._masses, masses), (self._bins, bins), (self._sites, sites)):
+            kept.append(np.broadcast_to(values, masses.shape).transpose(order).ravel())
 
     def total(self, placement: int) -> float:
         return float(self._masses[placement].sum())
@@ -195,7 +204,8 @@ class Placements:
             spreads=joined(self._spreads),
             mass_starts=starts_of(map(len, self._masses)),
             masses=joined(self._masses),
-            mass_levels=joined(self._levels),
+            mass_bins=joined(self._bins),
+            mass_sites=joined(self._sites),
             spread_pieces=[len(each) // (2 * len(self._program.clocks)) for each in self._spans],
             spread_strides=joined(self._strides),
             share_starts=starts_of(map(len, self._shares)),
@@ -203,6 +213,11 @@ class Placements:
             span_starts=starts_of(map(len, self._spans)),
             spans=joined(self._spans),
         )
+
+
+def is_timed(written: Written) -> bool:
+    """Whether the shape of its arrivals changes with time."""
+    return any(index.range == TIME for each in written.shape for index in each.value.moving)
 
 
 def describe_shape(written: Written) -> str:

@@ -14,6 +14,7 @@ from epizoo.stochastic.machine_code import address_of_leap
 from epizoo.stochastic.planning.agenda import Agenda
 from epizoo.stochastic.planning.partition import partitioned
 from epizoo.stochastic.planning.placements import Placements
+from epizoo.stochastic.planning.routing import fill_routes
 from epizoo.stochastic.planning.rows import Rows
 from epizoo.stochastic.planning.survey import Survey
 from epizoo.stochastic.structs import Plan
@@ -39,7 +40,8 @@ class Planner:
         )
         self.partition = partitioned(survey)
         self._rows = Rows(survey, self.partition)
-        self._placements = Placements(survey, self._rows)
+        fill_routes(survey)
+        self._placements = Placements(survey)
         self.agenda = Agenda(survey, self.partition.edges[TIME], self._placements)
         self._placements.fill()
 
@@ -76,11 +78,11 @@ class _Structure:
     def __init__(self, model: Definition) -> None:
         self.model = model
         tables = [
-            (each.name, each.by, dict(each.knots), each.interpolate, bool(each.raster))
+            (each.name, each.by, dict(each.knots), each.interpolate, bool(each.raster), each.listed is None)
             for each in model.parameters.values()
         ]
         clocks = [(each.name, each.max, each.growth, each.entry) for each in model.clocks]
-        kinds = [(name, type(each).__name__) for name, each in model.axes.items()]
+        kinds = [(name, type(each).__name__, each is model.herds) for name, each in model.axes.items()]
         parts = model.compartments, model.flows, model.initial, model.outputs, model.grouped
         self._key = repr(
             (model.time.unit, model.time.origin, kinds, clocks, tables, [dict(each) for each in parts])

@@ -12,19 +12,18 @@ import numpy as np
 
 from epizoo.errors import InputError
 from epizoo.model.grid import memory_available
+from epizoo.model.infection import infected_animals
 from epizoo.stochastic.codes import NONE, Kind, Start
 from epizoo.stochastic.planning.partition import Partition
+from epizoo.stochastic.planning.routing import most_ways, starts_of
 from epizoo.stochastic.planning.survey import Survey
 from epizoo.stochastic.structs import Ints
 from epizoo.stochastic.writing.program import Written
-from epizoo.stochastic.writing.routes import Route
+from epizoo.stochastic.writing.tabling import is_bounded
+from epizoo.stochastic.writing.terms import Total
 
 # For each count and each channel of a site, and for each thread.
 _BYTES = 64
-
-
-def starts_of(lengths: Iterable[int]) -> Ints:
-    return np.cumsum([0, *lengths], dtype=np.int64)
 
 
 def grouped(keys: Ints, values: Ints, count: int) -> tuple[Ints, Ints]:
@@ -37,7 +36,7 @@ def _joined(arrays: Iterable[Any]) -> Ints:
 
 
 class Rows:
-    """It fills in all of a plan that concerns counts, routes and channels."""
+    """It fills in all of a plan that concerns counts and channels."""
 
     def __init__(self, survey: Survey, partition: Partition) -> None:
         self._survey, self._partition = survey, partition
@@ -63,7 +62,7 @@ class Rows:
         self._zero = self._claim(1)
         self._lay_out_channels()
         self._fill_counts()
-        self._fill_routes()
+        self._fill_sums()
 
     def _check_size(self, channels: int) -> None:
         needed = _BYTES * (self._width + channels) * (self._survey.given.cells + 1)
@@ -98,10 +97,12 @@ class Rows:
 
     def _lay_out_channels(self) -> None:
         routes = self._program.routes
-        lasting = sorted(
-            (n for n, each in enumerate(routes) if each.route.kind <= Kind.INFLOW),
-            key=lambda n: not routes[n].in_cells,
-        )
+        kinds = {
+            number: 2 * (each.route.kind == Kind.TRIGGER) + (not each.in_cells)
+            for number, each in enumerate(routes)
+            if each.route.kind in (Kind.RATE, Kind.INFLOW, Kind.TRIGGER)
+        }
+        lasting = sorted(kinds, key=kinds.__getitem__)
         sizes = [self._size(routes[number].by) for number in lasting]
         firsts = dict(zip(lasting, starts_of(sizes).tolist(), strict=False))
         self._widths: list[tuple[Any, Any]] = []
@@ -124,9 +125,7 @@ class Rows:
         member_starts, members_in_order = grouped(self._channel_of, self._member, sum(sizes))
         self._survey.plan.update(
             channels=sum(sizes),
-            cell_channels=sum(
-                size for number, size in zip(lasting, sizes, strict=True) if routes[number].in_cells
-            ),
+            channel_ranges=np.searchsorted(np.repeat([kinds[number] for number in lasting], sizes), range(5)),
             channel_route=self._channel_route,
             member_starts=member_starts,
             members=members_in_order,
@@ -167,10 +166,20 @@ class Rows:
         }
         age = next((each.name for each in model.clocks if each.kind == "age"), None)
         covers = [
-            survey.values(program.covers[name]) if name in program.covers else np.zeros(cells)
+            np.broadcast_to(survey.values(program.covers[name]) if name in program.covers else 0.0, cells)
             for name in self._names
         ]
+        herds, infected = model.herds, infected_animals(model)
+        tallies = [self._starts[pair] for pair in program.tallies.items()]
         survey.plan.update(
+            is_space=bool(model.space),
+            first_tally=min(tallies, default=0),
+            copied_tallies=sum(map(self._size, program.tallies.values())) * program.reports_new,
+            herds=len(herds.levels) if herds else 0,
+            herd_axis=survey.place_of(herds.name) if herds else NONE,
+            compartments=len(self._names),
+            has_herds=[bool(herds and herds.name in each.axes) for each in model.compartments.values()],
+            is_infected=[name in infected for name in self._names],
             axes=len(program.axes),
             clocks=len(program.clocks),
             cells=cells,
@@ -186,11 +195,10 @@ class Rows:
             feeds=feeds,
             is_continuous=[bool(each.continuous) for each in model.compartments.values()],
             has_clocks=[any(axis in program.clocks for axis in by) for by in self._own_axes.values()],
-            has_space=[name in program.covers for name in self._names],
+            has_sites=[name in program.covers for name in self._names],
             is_recorded=[age in by for by in self._own_axes.values()],
             has_end=[pair in ends for pair in itertools.product(self._names, program.clocks)],
             cover=covers,
-            neighbours=survey.given.neighbours,
             band_starts=starts_of(len(partition.edges[clock]) for clock in program.clocks),
             band_edges=np.concatenate([[], *(partition.edges[clock] for clock in program.clocks)]),
             bands=[len(partition.edges[clock]) - 1 for clock in program.clocks],
@@ -198,39 +206,25 @@ class Rows:
             maxima=[clock.max for clock in model.clocks],
             age=program.clocks.index(age) if age else NONE,
         )
-        sum_starts = starts_of(self._size([index.range for index in each]) for each in program.sums)
-        survey.plan.update(sum_starts=sum_starts, sums=sum_starts[-1], sum_depth=program.sum_depth)
 
-    def _fill_routes(self) -> None:
-        program, flows = self._program, list(self._model.flows)
-        routes = [each.route for each in program.routes]
-
-        def number(name: str | None, among: Sequence[str]) -> int:
-            return NONE if name is None else among.index(name)
-
-        self._ways = _joined([[self._survey.size(each.way.range) if each.way else 1 for each in routes]])
-        self._survey.plan.update(
-            routes=len(routes),
-            route_kind=[each.kind for each in routes],
-            route_flow=[number(each.flow.name if each.flow else None, flows) for each in routes],
-            route_source=[number(each.source, self._names) for each in routes],
-            route_target=[number(each.target, self._names) for each in routes],
-            route_law=[each.law for each in program.routes],
-            route_ways=self._ways,
-            route_axis=[number(each.axis, program.axes) for each in routes],
-            route_tally=[
-                len(self._names) + flows.index(each.flow.name) if each.flow else NONE for each in routes
-            ],
-            route_batch=[self._survey.number(each.batch) for each in program.routes],
-            route_start=[self.start_of(route, clock) for route in routes for clock in program.clocks],
+    def _fill_sums(self) -> None:
+        survey, sums = self._survey, self._program.sums
+        entries = [self._size([index.range for index in each.indices]) * is_bounded(each) for each in sums]
+        readers = [survey.given.cells if each.site else 1 for each in sums]
+        givers = [
+            survey.size(each.operand.index.range) if each.site and isinstance(each.operand, Total) else survey.given.cells + 1
+            for each in sums
+        ]
+        order = np.argsort([bool(each.site) for each in sums], kind="stable")
+        starts, terms = starts_of(np.multiply(entries, readers)[order]), starts_of(np.multiply(entries, givers))
+        survey.plan.update(
+            sum_starts=starts[np.argsort(order)],
+            sums=starts[-1],
+            common_sums=starts[sum(not each.site for each in sums)],
+            term_starts=terms,
+            terms=terms[-1],
+            sum_depth=self._program.sum_depth,
         )
-
-    def start_of(self, route: Route, clock: str) -> Start:
-        if route.target is None or clock not in self._own_axes[route.target]:
-            return Start.ABSENT
-        if route.source and clock in self._own_axes[route.source]:
-            return Start.KEPT
-        return Start.GIVEN if clock in route.given else Start.NEW
 
     def step(self, stepped: Collection[str]) -> None:
         """Have these compartments move in leaps, and the others event by event."""
@@ -239,7 +233,8 @@ class Rows:
         leaps = np.array(leaping, bool)[self._channel_route]
         chosen = leaps[self._channel_of]
         exit_starts, exits = grouped(self._member[chosen], self._channel_of[chosen], len(self._bin_index))
-        hazard_starts = starts_of((leaps * self._ways[self._channel_route]).tolist())
+        ways = np.array([most_ways(each.route, self._survey) for each in routes], np.int64)
+        hazard_starts = starts_of((leaps * ways[self._channel_route]).tolist())
         bins = _joined(self._bins(name) for name in self._names if name in stepped)
         self._survey.plan.update(
             channel_exposure=np.where(leaps, self._zero, self._exposure),
@@ -251,5 +246,5 @@ class Rows:
             exits=exits,
             hazard_starts=hazard_starts,
             hazards=hazard_starts[-1],
-            predicts=any(each.reads & set(stepped) for each in itertools.compress(routes, leaping)),
+            predicts=any(each.reads & {*stepped, *self._model.flows} for each in itertools.compress(routes, leaping)),
         )

@@ -12,6 +12,7 @@ from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.model.definition import Definition
 from epizoo.model.expressions import TIME
+from epizoo.stochastic.codes import Kind
 from epizoo.stochastic.machine_code import kernel, loaded
 from epizoo.stochastic.planning.tables import GivenTables
 from epizoo.stochastic.structs import Plan, Run, Sweep
@@ -52,7 +53,7 @@ class Survey:
     """It begins a `plan`, and fills in the model's tables."""
 
     def __init__(self, model: Definition, program: Program) -> None:
-        self.model, self.program, self.given = model, program, GivenTables(model)
+        self.model, self.program, self.given = model, program, GivenTables(model, program.site_axis)
         self.spans = {TIME: (model.time.start, model.time.stop)} | {
             each.name: (0.0, each.max) for each in model.clocks
         }
@@ -74,7 +75,7 @@ class Survey:
     def has_pool(self, clock: str) -> bool:
         """Whether some animals stay at the clock's end."""
         routes = [each.route for each in self.program.routes]
-        leaving = {each.source for each in routes if each.axis == clock}
+        leaving = {each.source for each in routes if each.kind == Kind.END and each.axis == clock}
         return any(
             clock in each.axes and name not in leaving for name, each in self.model.compartments.items()
         )
@@ -103,6 +104,10 @@ class Survey:
         """The pieces between `edges`, without the slivers in which a jump may lie."""
         slivers = np.minimum(8 * self.margin(name), np.diff(edges) / 2)
         return edges[:-1] + slivers, edges[1:] - slivers
+
+    def place_of(self, axis: str) -> int:
+        """Among the program's axes, after which comes the site."""
+        return len(self.program.axes) if axis == self.program.site_axis else self.program.axes.index(axis)
 
     def number(self, formula: Formula) -> float:
         return float(self.values(formula))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from epizoo.aliases import Floats
 from epizoo.model.definition import ClockAxis, Definition, GroupAxis
 from epizoo.model.grid import plan_grid
 from epizoo.model.landscape import land_cover, parameter_maps
-from epizoo.stochastic.structs import Ints
+from epizoo.stochastic.planning.ways import ways_on
 from epizoo.stochastic.writing.lowering import THINNEST
-from epizoo.stochastic.writing.terms import DIRECTIONS, NODES, SITES, Table
+from epizoo.stochastic.writing.terms import HOPS, NODES, SITES, Table
 
 # For the integral of a function of a clock: so many equal panels, each with Gauss's two points.
 _PANELS = 1200
@@ -21,16 +21,19 @@ GAUSS_POINTS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
 
 
 class GivenTables:
-    def __init__(self, model: Definition) -> None:
+    def __init__(self, model: Definition, site_axis: str | None) -> None:
         self._model, self._grid = model, plan_grid(model)
-        self.cells = math.prod(self._grid.space) if model.space else 0
+        self.cells = math.prod(self._grid.space) if model.space else len(model.levels(site_axis)) if site_axis else 0
+        self.ways = cache(partial(ways_on, model=model, cells=self._grid.space))
 
     def size(self, name: str) -> int:
         """Of any range but time and the clocks."""
-        fixed = {SITES: self.cells, DIRECTIONS: 2 * len(self._grid.space), NODES: len(GAUSS_POINTS) * _PANELS}
+        fixed = {SITES: self.cells, NODES: len(GAUSS_POINTS) * _PANELS}
         if name in fixed:
             return fixed[name]
-        return int(name[1:]) if name.startswith(".") else len(self._model.levels(name))
+        if not name.startswith("."):
+            return len(self._model.levels(name))
+        return int(name[1:]) if name[1:].isdigit() else len(self.ways(name).own)
 
     def cell_edges(self, name: str) -> Floats:
         """The cells of a clock, as `run` has them."""
@@ -47,7 +50,11 @@ class GivenTables:
         match table.kind, table.of:
             case "parameter", (name, *order):
                 parameter = model.parameters[name]
-                return parameter.values.transpose([parameter.by.index(axis) for axis in order])
+                values = parameter.values
+                if parameter.listed is not None:
+                    values = np.zeros([self.size(axis) for axis in order])
+                    values[tuple(parameter.listed)] = parameter.values
+                return values.transpose([parameter.by.index(axis) for axis in order])
             case "knots", (name, axis):
                 return np.array(model.parameters[name].knots[axis])
             case "identity", (name,):
@@ -58,7 +65,25 @@ class GivenTables:
                 return np.array(genotypes.pairs, float)[:, int(which == "second")]
             case "nodes" | "weights" | "middles" | "widths", (name,):
                 return self._on_clock(table.kind, name)
+            case "own" | "other" | "starts" | "ends" | "by_end", (name,):
+                return getattr(self.ways(name), table.kind)
+            case "gained", (name, axis):
+                return self.ways(name).levels[axis].astype(float)
+            case "listed", (name, listing):
+                links, parameter = self.ways(name).links, model.parameters[listing]
+                assert links is not None
+                return np.append(parameter.values, 0.0)[links.places_in(parameter)]
+            case "x" | "y" | "reach", (name,):
+                return self._of_positions(table.kind, name)
         return self._in_space(table)
+
+    def _of_positions(self, kind: str, name: str) -> Floats:
+        axis = self._model.axes[name]
+        assert isinstance(axis, GroupAxis) and axis.positions is not None
+        if kind == "reach":
+            # A pair at the very edge is in reach, however its distance is rounded.
+            return np.array((axis.reach or 0.0) * (1 + 1e-14))
+        return axis.positions[:, "xy".index(kind)]
 
     def _on_clock(self, kind: str, name: str) -> Floats:
         """After the cells comes the pool, which has next to no width."""
@@ -84,32 +109,13 @@ class GivenTables:
                 return spacing["xy".index(name)]
             case "corners", (name,):
                 direction = "xy".index(name)
-                return space.corner[direction] + self._places[direction] * spacing[direction]
-            case "neighbours", ():
-                return self.neighbours.astype(float)
+                return space.corner[direction] + np.unravel_index(np.arange(self.cells), self._grid.space, order="F")[direction] * spacing[direction]
             case "faces", ():
-                return (self.neighbours != np.arange(self.cells)[:, None]) / np.repeat(spacing, 2) ** 2
+                hops = self.ways(HOPS)
+                return (hops.own != hops.other) / np.tile(np.repeat(spacing, 2), self.cells) ** 2
         assert table.kind == "area"
         return spacing.prod()
 
     @cached_property
     def _maps(self) -> dict[str, Floats]:
         return parameter_maps(self._model, self._grid)
-
-    @cached_property
-    def _places(self) -> tuple[Ints, ...]:
-        """Each cell's place along x, which runs fastest, and along y."""
-        return np.unravel_index(np.arange(self.cells), self._grid.space, order="F")
-
-    @cached_property
-    def neighbours(self) -> Ints:
-        """Of each cell, before and after it in each direction. At an edge it is its own."""
-        if not self.cells:
-            return np.zeros(0, np.int64)
-        counts, cell = self._grid.space, np.arange(self.cells)
-        sides = [
-            cell + (np.clip(place + step, 0, count - 1) - place) * math.prod(counts[:direction])
-            for direction, (place, count) in enumerate(zip(self._places, counts, strict=True))
-            for step in (-1, 1)
-        ]
-        return np.stack(sides, axis=1)

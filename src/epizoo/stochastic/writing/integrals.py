@@ -166,7 +166,7 @@ def total(index: Index, operand: Expr) -> Expr:
             return replace(
                 operand, by=by[:place] + by[place + 1 :], indices=indices[:place] + indices[place + 1 :]
             )
-        case Total(inner, summand) if inner != index:
+        case Total(inner, summand) if inner != index and not (inner.row or index.row):
             moved = total(index, summand)
             if inner.range == SITES or not any(
                 isinstance(n, Total) and n.index == index for n in walk([moved])
@@ -184,7 +184,7 @@ def needed_heads(term: Expr, index: Index) -> Count | None:
             return needed_heads(heads, index)
         case Call("*", factors):
             return next(filter(None, (needed_heads(each, index) for each in factors)), None)
-        case Total(inner, summand) if inner != index and (found := needed_heads(summand, index)):
+        case Total(inner, summand) if inner != index and not inner.row and (found := needed_heads(summand, index)):
             whole = total(inner, found) if inner in variables(found).free else found
             return whole if isinstance(whole, Count) else None
     return None

@@ -10,7 +10,9 @@ from functools import reduce
 from epizoo.model import expressions as ex
 from epizoo.model.definition import DAYS_IN, ClockAxis, Definition
 from epizoo.model.expressions import Expr, Number
+from epizoo.model.links import Support, support_of
 from epizoo.stochastic.writing.integrals import over_clock, over_space
+from epizoo.stochastic.writing.pairs import pairs_of, site_axis, split
 from epizoo.stochastic.writing.terms import (
     ONE,
     SITE,
@@ -27,6 +29,9 @@ from epizoo.stochastic.writing.terms import (
     Table,
     Total,
     call,
+    end_of,
+    entry_at,
+    links_range,
     plain_range,
     product,
     totalled,
@@ -40,7 +45,7 @@ _POINTS_ONCE, _POINTS_OFTEN = 1024, 64
 
 @dataclass(frozen=True)
 class Place:
-    """For whom an expression is read. An axis that is not in `bound` has the animal's own index.
+    """For whom an expression is read. An axis that is not `bound` has the animal's own index.
 
     `points` are the shares of the cell at which `x` and `y` are sampled. `region` is the animal's `within`.
     """
@@ -52,8 +57,7 @@ class Place:
     depth: int = 1
 
     def __getitem__(self, axis: str) -> Expr:
-        is_partner = axis == ex.partner(ex.declared(axis))
-        return dict(self.bound).get(axis) or (Index(ex.declared(axis), 1) if is_partner else Index(axis))
+        return dict(self.bound).get(axis) or Index(ex.declared(axis) if _is_partner(axis) else axis, _is_partner(axis))
 
     def at(self, axis: str, index: Expr) -> Place:
         return replace(self, bound=tuple({**dict(self.bound), axis: index}.items()))
@@ -63,27 +67,41 @@ class Place:
 
 
 class Lowering:
-    """`axes` are the clocks and then the groups, in the order in which every count is laid out."""
+    """`axes` are the clocks and then the groups, in the order in which every count is laid out.
+
+    They leave out the `site_axis`, each of whose cells or levels has counts of its own.
+    """
 
     def __init__(self, model: Definition) -> None:
         self.model = model
         self.clocks = tuple(clock.name for clock in model.clocks)
-        self.axes = (*self.clocks, *filter(model.is_group, model.axes))
+        self.site_axis = site_axis(model)
+        self.axes = (*self.clocks, *(axis for axis in model.axes if model.is_group(axis) and axis != self.site_axis))
         self._space = model.space.name if model.space else None
+        self._herds = None if model.space else self.site_axis
+        self._tallies = [node for node in ex.walk(model.expressions()) if isinstance(node, ex.Tally)]
         self._done: dict[tuple[Expr, Place], Expr] = {}
 
     def ordered(self, axes: Iterable[str]) -> tuple[str, ...]:
-        """Those of `axes` that are not space."""
+        """Those of `axes` that are not the sites."""
         wanted = set(axes)
         return tuple(axis for axis in self.axes if axis in wanted)
 
-    def has_space(self, compartment: str) -> bool:
-        return self._space in self.model.compartments[compartment].axes
+    def has_sites(self, compartment: str) -> bool:
+        return self.site_axis in self.model.compartments[compartment].axes
+
+    def place(self, compartment: str | None = None) -> Place:
+        """That of an animal, in this compartment."""
+        region = self.model.compartments[compartment].within if compartment else None
+        return Place(((self._herds, SITE),) if self._herds else (), region=region)
+
+    def range_of(self, axis: str) -> str:
+        own = ex.declared(axis) if _is_partner(axis) else axis
+        return SITES if own == self._herds else own
 
     def tallied_by(self, flow: str) -> tuple[str, ...]:
         """The groups by which any expression reads the count of `flow`."""
-        tallies = (node for node in ex.walk(self.model.expressions()) if isinstance(node, ex.Tally))
-        return self.ordered(axis for node in tallies if node.name == flow for axis in node.on)
+        return self.ordered(axis for node in self._tallies if node.name == flow for axis in node.on)
 
     def lower(self, node: Expr, place: Place) -> Expr:
         if (node, place) not in self._done:
@@ -104,20 +122,37 @@ class Lowering:
                 return self._parameter(node, place)
             case ex.Stock(name):
                 return self._stock(name, place)
+            case ex.Increment(name, on):
+                return call("-", self._tally(name, name, on, place), self._tally(name, as_last_reported(name), on, place))
             case ex.Tally(name, on):
-                return self._tally(name, on, place)
+                return self._tally(name, name, on, place)
             case ex.Sum(operand, over):
                 return self._sum(operand, over, place)
+            case ex.Gametes() | ex.Offspring():
+                return self._inherited(node, place)
+        return self._of_levels(node, place)
+
+    def _of_levels(self, node: Expr, place: Place) -> Expr:
+        match node:
             case ex.AtPartner(operand, axis):
                 return self.lower(operand, place.at(axis, place[ex.partner(axis)]))
+            case ex.AtLevel(operand, axis, level) if self.range_of(axis) == SITES and operand.reads_state:
+                # As a sum, so that it is kept up to date for the other sites.
+                site = Index(SITES, place.depth + 1)
+                there = self.lower(operand, place.deeper().at(axis, site))
+                return Total(site, call("where", call("==", site, level), there, 0))
             case ex.AtLevel(operand, axis, level):
                 return self.lower(operand, place.at(axis, Number(level)))
             case ex.IsLevel(axis, level):
                 return call("==", place[axis], level)
             case ex.SameLevel(axis):
                 return call("==", place[axis], place[ex.partner(axis)])
-            case ex.Gametes() | ex.Offspring():
-                return self._inherited(node, place)
+            case ex.InReach(axis):
+                return call("<=", self.lower(ex.Distance(axis), place), Entry(Table("reach", (axis,))))
+            case ex.Distance(axis):
+                ends = [place[axis], place[ex.partner(axis)]]
+                along = ([Entry(Table(each, (axis,)), (self.range_of(axis),), (end,)) for end in ends] for each in "xy")
+                return call("hypot", *(call("-", *each) for each in along))
         return node
 
     def _operation(self, node: Expr, parts: list[Expr]) -> Expr:
@@ -167,10 +202,12 @@ class Lowering:
         parameter = self.model.parameters[node.name]
         if parameter.raster:
             return Entry(Table("map", (node.name,)), (SITES,), (place.site,))
+        if parameter.listed is not None and (link := _link_between(*(place[axis] for axis in parameter.by))):
+            return entry_at(Table("listed", (link.range, node.name)), link)
         levels = [axis for axis in parameter.by if axis not in parameter.knots]
         along = sorted(node.along, key=lambda each: len(parameter.knots[each.name]))
         table = Table("parameter", (node.name, *levels, *(each.name for each in along)))
-        ranges, indices = [_range_of(axis) for axis in levels], [place[axis] for axis in levels]
+        ranges, indices = [self.range_of(axis) for axis in levels], [place[axis] for axis in levels]
         if not along:
             return Entry(table, tuple(ranges), tuple(indices))
 
@@ -193,16 +230,25 @@ class Lowering:
             term = Total(knot, call("*", weight, term))
         return term
 
-    def _tally(self, flow: str, on: tuple[str, ...], place: Place) -> Expr:
-        by = self.tallied_by(flow)
-        summed = {axis: Index(axis, place.depth + 1) for axis in by if axis not in on}
+    def _tally(self, name: str, count: str, on: tuple[str, ...], place: Place) -> Expr:
+        """A move is counted at the site that it leaves, or at one that it gains."""
+        flow, by, deeper = self.model.flows[name], self.tallied_by(name), place.depth + 1
+        summed = {axis: Index(axis, deeper) for axis in by if axis not in on}
         indices = tuple(summed.get(axis, place[axis]) for axis in by)
-        return totalled(summed.values(), Count(flow, by, indices, of_flow=True))
+
+        def at(site: Expr | None) -> Expr:
+            return totalled(summed.values(), Count(count, by, indices, site, of_flow=True))
+
+        if self._herds and self._herds in on:
+            return at(place[self._herds])
+        kinds = {self.has_sites(end) or self.site_axis in flow.gains for end in flow.sources or [str(flow.target)]}
+        parts = [Total(Index(SITES, deeper), at(Index(SITES, deeper))) if each else at(None) for each in sorted(kinds)]
+        return call("+", *parts) if parts[1:] else parts[0]
 
     def bin_of(self, compartment: str, place: Place) -> Count:
         by = self.ordered(self.model.compartments[compartment].axes)
-        site = place.site if self.has_space(compartment) else None
-        return Count(compartment, by, tuple(place[axis] for axis in by), site)
+        site = place[self._herds] if self._herds else place.site
+        return Count(compartment, by, tuple(place[axis] for axis in by), site if self.has_sites(compartment) else None)
 
     def _stock(self, name: str, place: Place) -> Expr:
         heads = self.bin_of(name, place)
@@ -214,7 +260,7 @@ class Lowering:
         term: Expr = heads
         if clocks:
             term = Density(heads, tuple(clocks.values()), tuple(self.stretch(each, place) for each in clocks))
-        if heads.site is None:
+        if heads.site is None or self._herds:
             return term
         term, home = PerArea(term, self.area(place), place.site), self.model.compartments[name].within
         if place.region in (None, home):
@@ -234,11 +280,27 @@ class Lowering:
     def area(self, place: Place) -> Expr:
         return call("*", Entry(Table("area")), call("max", self.cover(place), THINNEST))
 
+    def on_link(self, axis: str, pairs: Support, place: Place) -> tuple[Index, Place]:
+        """An index over the pairs of the own level of `place`, and the place of one such pair."""
+        link = Index(links_range(pairs), place.depth + 1, place[axis])
+        return link, place.deeper().at(axis, end_of(link, "own")).at(ex.partner(axis), end_of(link, "other"))
+
+    def over_links(self, law: Expr, axis: str, place: Place, *, staying: bool = True) -> Expr:
+        """The sum over the partners; without the own level, unless `staying`."""
+        (own, paired), (link, inner) = split(law, axis), self.on_link(axis, pairs_of(law, axis, self.model), place)
+        summand = self.lower(paired if staying else leaving(paired, axis), inner)
+        return product(self.lower(own, place), Total(link, summand))
+
     def _sum(self, operand: Expr, over: tuple[str, ...], place: Place) -> Expr:
+        for axis in (ex.declared(each) for each in over if _is_partner(each) and self.model.is_group(each)):
+            if axis in operand.axes and (axis == self._herds or support_of(operand, axis, self.model)):
+                if rest := tuple(each for each in over if each != ex.partner(axis)):
+                    return self._sum(ex.Sum(operand, (ex.partner(axis),)), rest, place)
+                return self.over_links(operand, axis, place)
         place = place.deeper()
         # A clock and its partner may be summed at once, so each partner is a step deeper.
         indices = {
-            axis: Index(_range_of(axis), place.depth + (axis != _range_of(axis)))
+            axis: Index(self.range_of(axis), place.depth + _is_partner(axis))
             for axis in over
             if axis != self._space
         }
@@ -336,5 +398,21 @@ def _joined(connective: str, parts: list[Expr]) -> Expr:
     return neither if connective == "not" else call("-", 1, neither)
 
 
-def _range_of(axis: str) -> str:
-    return ex.declared(axis) if axis == ex.partner(ex.declared(axis)) else axis
+def _is_partner(axis: str) -> int:
+    return int(axis == ex.partner(ex.declared(axis)))
+
+
+def _link_between(own: Expr, other: Expr) -> Index | None:
+    """The pair whose two ends these are, if they are such."""
+    link = own.indices[0] if isinstance(own, Entry) and own.indices else None
+    return link if isinstance(link, Index) and (own, other) == (end_of(link, "own"), end_of(link, "other")) else None
+
+
+def leaving(law: Expr, axis: str) -> Expr:
+    """The law of a move across `axis`, with none to the own level."""
+    return ex.Where(ex.SameLevel(axis), ZERO, law)
+
+
+def as_last_reported(flow: str) -> str:
+    """The name of a flow's count at the last output time."""
+    return f"{flow}.reported"

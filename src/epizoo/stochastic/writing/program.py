@@ -14,7 +14,7 @@ from epizoo.model.definition import Definition, Event
 from epizoo.model.expressions import Call, Expr, walk
 from epizoo.stochastic.codes import NONE, Kind
 from epizoo.stochastic.writing.integrals import counted_in_cells, settled
-from epizoo.stochastic.writing.lowering import Lowering, Place
+from epizoo.stochastic.writing.lowering import Lowering, as_last_reported
 from epizoo.stochastic.writing.routes import Route, routes_of
 from epizoo.stochastic.writing.shapes import Part, parts_of
 from epizoo.stochastic.writing.tabling import Tabling, as_bounded, is_bounded
@@ -40,7 +40,7 @@ from epizoo.stochastic.kernel import functions as f
 from epizoo.stochastic.kernel import intervals as i
 from epizoo.stochastic.kernel.animals import elapsed, everyone, sample
 from epizoo.stochastic.kernel.memory import AT_A_NUMBER, EVALUATE, entry
-from epizoo.stochastic.kernel.sums import contribute
+from epizoo.stochastic.kernel.sums import contribute, push
 
 
 @entry(AT_A_NUMBER)
@@ -94,14 +94,17 @@ class Program:
     def __init__(self, model: Definition) -> None:
         self._lowering = lowering = Lowering(model)
         routes = list(routes_of(lowering))
-        series = [(lowering.lower(each, Place()), axes) for each, axes in _series(model)]
+        series = [(lowering.lower(each, lowering.place()), axes) for each, axes in _series(model)]
         terms = [*(each.law for each in routes if each.law), *(term for term, _ in series)]
         self.celled = frozenset(filter(None, map(counted_in_cells, walk(map(settled, terms)))))
-        self._tabling = Tabling(self.celled)
-        self.axes, self.clocks = lowering.axes, lowering.clocks
+        self._tabling = Tabling(self.celled, lowering.site_axis)
+        self.axes, self.clocks, self.site_axis = lowering.axes, lowering.clocks, lowering.site_axis
         bins = ((name, lowering.ordered(each.axes)) for name, each in model.compartments.items())
         self.tallies = {name: lowering.tallied_by(name) for name in model.flows}
-        self.symbols = Symbols(self.clocks, Numbering([*bins, *self.tallies.items()]))
+        reports_new = any(isinstance(node, ex.Increment) for node in walk(model.outputs.values()))
+        copies = [(as_last_reported(name), by) for name, by in self.tallies.items()] * reports_new
+        self.symbols = Symbols(self.clocks, Numbering([*bins, *self.tallies.items(), *copies]))
+        self.reports_new = reports_new
         self._blocks: dict[tuple[Expr | None, str], list[str]] = {}
         self._bounds: dict[int, Expr] = {}
         self._blocks[None, "report"] = self._report(series)
@@ -112,35 +115,34 @@ class Program:
             if clock.entry
         }
         self.growth = {clock.name: self._lowered(clock.growth) for clock in model.clocks if clock.growth}
-        self.times = {
-            flow.name: tuple(
-                self._lowered(each) if each else None for each in (flow.at, flow.every, flow.until)
-            )
-            for flow in model.flows.values()
-            if isinstance(flow, Event)
-        }
+        events = [flow for flow in model.flows.values() if isinstance(flow, Event)]
+        timing = (each for flow in events for each in (*flow.at, flow.every, flow.until, flow.after) if each)
+        self.times = {each: self._lowered(each) for each in timing}
         self.covers = {
-            name: self._formula(lowering.cover(Place(region=each.within)))
-            for name, each in model.compartments.items()
-            if lowering.has_space(name)
+            name: self._formula(lowering.cover(lowering.place(name)) if model.space else ONE)
+            for name in model.compartments
+            if lowering.has_sites(name)
         }
         self.factors = {
             each: self._formula(term, bounds=True) for term, each in self._tabling.factors.items()
         }
         self.switches = self._switches(self._tabling.factors)
         self.known = {table: self._as_it_is(term) for table, term in self._tabling.known.items()}
-        self.sums = [each.indices if is_bounded(each) else () for each in self._tabling.shared]
+        self.sums = list(self._tabling.shared)
         self.sum_depth = max(map(_depth_of_sums, self._tabling.shared), default=0)
         self.source = _SOURCE.format(bound=_indented(self._bound()), evaluate=_indented(self._evaluate()))
 
     def _written(self, number: int, route: Route) -> Written:
         lowering, tabling = self._lowering, self._tabling
-        in_cells, home = lowering.has_space(route.home), lowering.model.compartments[route.home]
+        in_cells, home = lowering.has_sites(route.home), lowering.model.compartments[route.home]
+        groups = [*filter(lowering.model.is_group, home.axes)] if route.kind == Kind.INFLOW else []
+        if route.kind == Kind.TRIGGER and isinstance(route.flow, Event) and route.flow.when:
+            groups = [*route.flow.when.axes]
+            in_cells = lowering.site_axis in groups
         law, by = route.law and tabling.for_values(route.law), tuple[str, ...]()
         if route.law and route.bound:
             law = tabling.for_bounds(route.law, in_cells=in_cells)
             self._bounds[number] = bound = as_bounded(tabling.for_bounds(route.bound, in_cells=in_cells))
-            groups = filter(lowering.model.is_group, home.axes) if route.kind == Kind.INFLOW else ()
             read = (each.range for each in variables(bound).free if each.depth == 0)
             by = lowering.ordered([*read, *groups, *route.given])
             if route.source:
@@ -148,8 +150,7 @@ class Program:
         shape: tuple[Spread, ...] = ()
         if route.kind == Kind.ARRIVAL:
             clocks = [clock for clock in self.clocks if route.shape and clock in home.axes]
-            place = Place(region=home.within) if in_cells else None
-            shape = self._spreads(parts_of(route.shape or ONE, clocks, lowering, place))
+            shape = self._spreads(parts_of(route.shape or ONE, clocks, lowering, home.name))
         reads = frozenset(node.name for node in walk([law] if law else []) if isinstance(node, Count))
         formula = self._law(law, route.way) if law else NONE
         return Written(route, formula, self._formula(route.batch), by, in_cells, shape, reads)
@@ -172,7 +173,7 @@ class Program:
             jumps = (
                 node.stepped
                 if isinstance(node, Lookup)
-                else isinstance(node, Call) and node.function in ("<", "<=", "season")
+                else isinstance(node, Call) and node.function in ("<", "<=", "season", "floor")
             )
             free, moving, _ = variables(node)
             return jumps and bool(moving) and not any(is_sampling(each.range) for each in free)
@@ -184,7 +185,7 @@ class Program:
         return list(self._blocks).index(key)
 
     def _lowered(self, node: Expr) -> Formula:
-        return self._formula(self._lowering.lower(node, Place()))
+        return self._formula(self._lowering.lower(node, self._lowering.place()))
 
     def _formula(self, term: Expr, *, bounds: bool = False) -> Formula:
         return self._as_it_is(self._tabling.for_values(term), bounds=bounds)
@@ -231,20 +232,21 @@ class Program:
                 inner.lines += [f"run.report[column] = {result}", "column += 1"]
         return ["column = run.column", *scope.lines, "return 0.0"]
 
-    @staticmethod
-    def _level_on(axis: str) -> Index:
-        index = Place()[axis]
+    def _level_on(self, axis: str) -> Index:
+        index = self._lowering.place()[axis]
         assert isinstance(index, Index)
         return index
 
     def _bound(self) -> list[str]:
         """Fills `run.low` and `run.high` for each channel of a site, and adds its terms to the sums."""
         writer, lines = Writer(self.symbols), [*_OPENING, "first = site * plan.channels"]
+        conditions = (bound for number, bound in self._bounds.items() if self.routes[number].route.kind == Kind.TRIGGER)
+        watched = {node.number for node in walk(conditions) if isinstance(node, Shared)}
         for in_cells in (True, False):
             scope = Scope(indices={SITE: "site", WINDOW: "run.window"})
             for node, from_cells in self._tabling.shared.items():
                 if from_cells == in_cells and is_bounded(node):
-                    writer.contribute(node, scope)
+                    writer.contribute(node, scope, exactly=node.number in watched)
             for number, bound in self._bounds.items():
                 if self.routes[number].in_cells == in_cells:
                     self._channels(number, bound, writer, scope)

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
-from epizoo.model.definition import ClockEnd, Compartment, Event, Flow, Inflow, Transition
-from epizoo.model.expressions import Expr, partner
+from epizoo.model.definition import ClockEnd, Compartment, Event, Flow, Inflow, Records, Transition
+from epizoo.model.expressions import Expr, Sum
+from epizoo.model.infection import law_key, law_of
 from epizoo.stochastic.codes import Kind
-from epizoo.stochastic.writing.lowering import THINNEST, Lowering, Place
+from epizoo.stochastic.writing.lowering import THINNEST, Lowering, Place, leaving
+from epizoo.stochastic.writing.pairs import pairs_of, split
 from epizoo.stochastic.writing.terms import (
-    DIRECTIONS,
+    HOPS,
     ONE,
     SITE,
-    SITES,
-    Entry,
     Index,
     Table,
     Total,
     call,
+    end_of,
     entry_at,
+    gains_range,
     product,
 )
 
@@ -28,8 +31,8 @@ from epizoo.stochastic.writing.terms import (
 class Route:
     """A flow out of one of its sources; or, without a `flow`, a compartment's diffusion or initial state.
 
-    `law` is a hazard, a rate of arrivals, a fraction or a count, as the `kind` says, and `what` names it. If
-    there are several ways to go, it is that of the `way`, and `bound` is at least their sum.
+    `law` is a hazard, a rate of arrivals, a fraction, a count or a trigger's condition, as the `kind` says, and
+    `what` names it. If there are several ways to go, it is that of the `way`, and `bound` is at least their sum.
     """
 
     kind: Kind
@@ -37,12 +40,12 @@ class Route:
     flow: Flow | None
     source: str | None
     target: str | None
-    law: Expr | None
+    law: Expr | None = None
     bound: Expr | None = None
     way: Index | None = None
-    # The groups that are crossed, or the clock that ends.
+    # The clock that ends.
     axis: str | None = None
-    # The clocks on which arrivals are a density.
+    # The clocks on which arrivals are a density, or have an age of their own.
     given: tuple[str, ...] = ()
     batch: Expr = ONE
     # How arrivals at an instant are spread.
@@ -55,7 +58,7 @@ class Route:
 
 
 def routes_of(lowering: Lowering) -> Iterator[Route]:
-    """The routes of one flow stand together."""
+    """The routes of one flow stand together. The conditions of triggers come last."""
     model = lowering.model
     for flow in model.flows.values():
         for source in flow.sources:
@@ -66,75 +69,76 @@ def routes_of(lowering: Lowering) -> Iterator[Route]:
         if compartment.diffusion is not None:
             yield _hops(compartment, lowering)
     for name, initial in model.initial.items():
-        count = initial.count and lowering.lower(initial.count, Place())
-        yield Route(
-            Kind.ARRIVAL, f"the initial count of '{name}'", None, None, name, count, shape=initial.shape
-        )
+        count = initial.count and lowering.lower(initial.count, lowering.place())
+        yield Route(Kind.ARRIVAL, f"the initial count of '{name}'", None, None, name, count, shape=initial.shape)
+    for flow in model.flows.values():
+        if isinstance(flow, Event) and flow.when:
+            when, home = lowering.lower(flow.when, lowering.place()), next(iter(flow.sources), flow.target)
+            yield Route(Kind.TRIGGER, f"the condition of event '{flow.name}'", flow, None, home, when, when)
+
+
+def _named(flow: Flow) -> str:
+    return f"the {law_key(flow) or 'fraction'} of {'event' if isinstance(flow, Event) else 'flow'} '{flow.name}'"
 
 
 def _departure(flow: Flow, source: str, lowering: Lowering) -> Route:
-    place = Place(region=lowering.model.compartments[source].within)
+    kinds = {Transition: Kind.RATE, ClockEnd: Kind.END, Records: Kind.RECORD}
+    kind = kinds.get(type(flow), Kind.COUNT if law_key(flow) == "count" else Kind.FRACTION)
+    route = Route(kind, _named(flow), flow, source, flow.target_of(source), axis=getattr(flow, "axis", None))
+    if kind == Kind.RECORD:
+        return route
+    place = lowering.place(None if kind == Kind.COUNT else source)
+    law, whole, way = (_across if flow.across else _plain)(flow, source, place, lowering)
+    return replace(route, law=law, way=way, bound=whole if kind == Kind.RATE else None)
 
-    def route(kind: Kind, what: str, law: Expr) -> Route:
-        return Route(kind, f"{what} '{flow.name}'", flow, source, flow.target, lowering.lower(law, place))
 
-    if isinstance(flow, ClockEnd):
-        return replace(route(Kind.END, "the fraction of flow", flow.fraction or ONE), axis=flow.axis)
-    if isinstance(flow, Event):
-        if flow.count is None:
-            return route(Kind.FRACTION, "the fraction of event", flow.fraction or ONE)
-        place = Place()
-        return route(Kind.COUNT, "the count of event", flow.count)
-    assert isinstance(flow, Transition)
-    plain = route(Kind.RATE, "the rate of flow", flow.rate)
-    if flow.across is None:
-        return replace(plain, bound=plain.law)
-    other, law = place[partner(flow.across)], lowering.lower(flow.rate, place)
-    assert isinstance(other, Index)
-    if flow.target in (None, source):
-        law = call("where", call("==", place[flow.across], other), 0, law)
-    target = flow.target or source
-    return replace(
-        plain, kind=Kind.ACROSS, target=target, law=law, bound=Total(other, law), way=other, axis=flow.across
-    )
+def _plain(flow: Flow, _source: str, place: Place, lowering: Lowering) -> tuple[Expr, Expr, Index | None]:
+    """The law of one way, its sum over the ways, and their index."""
+    if not flow.gains:
+        return (law := lowering.lower(law_of(flow), place)), law, None
+    way = Index(gains_range(flow.gains), 1)
+    there = reduce(lambda at, axis: at.at(axis, entry_at(Table("gained", (way.range, axis)), way)), flow.gains, place)
+    return lowering.lower(law_of(flow), there), lowering.lower(Sum(law_of(flow), tuple(sorted(flow.gains))), place), way
+
+
+def _across(flow: Flow, source: str, place: Place, lowering: Lowering) -> tuple[Expr, Expr, Index | None]:
+    assert flow.across is not None
+    law, axis, staying = law_of(flow), flow.across, flow.target_of(source) != source
+    (own, paired), (link, there) = split(law, axis), lowering.on_link(axis, pairs_of(law, axis, lowering.model), place)
+    each = product(lowering.lower(own, place), lowering.lower(paired if staying else leaving(paired, axis), there))
+    return each, lowering.over_links(law, axis, place, staying=staying), link
 
 
 def _arrival(flow: Flow, lowering: Lowering) -> Route:
     assert flow.target is not None
+    route = Route(Kind.ARRIVAL, _named(flow), flow, None, flow.target)
+    if isinstance(flow, Records):
+        return replace(route, kind=Kind.RECORD, given=(flow.age,) if flow.age else ())
     if isinstance(flow, Event):
-        count = flow.count and lowering.lower(flow.count, Place())
-        return Route(
-            Kind.ARRIVAL,
-            f"the count of event '{flow.name}'",
-            flow,
-            None,
-            flow.target,
-            count,
-            shape=flow.shape,
-        )
+        return replace(route, law=lowering.lower(law_of(flow), lowering.place()), shape=flow.shape)
     assert isinstance(flow, Inflow)
-    place = Place(region=lowering.model.compartments[flow.target].within)
+    place = lowering.place(flow.target)
     given = tuple(clock for clock in lowering.clocks if clock in flow.amount.axes)
     law = product(lowering.lower(flow.amount, place), *(lowering.stretch(clock, place) for clock in given))
-    if lowering.has_space(flow.target):
+    if lowering.model.space and lowering.has_sites(flow.target):
         law = call("where", call("<", 0, lowering.cover(place)), call("*", law, lowering.area(place)), 0)
-    batch = lowering.lower(flow.batch or ONE, Place())
-    what = f"the amount of flow '{flow.name}'"
-    return Route(Kind.INFLOW, what, flow, None, flow.target, law, law, given=given, batch=batch)
+    batch = lowering.lower(flow.batch or ONE, lowering.place())
+    return replace(route, kind=Kind.INFLOW, law=law, bound=law, given=given, batch=batch)
 
 
 def _hops(compartment: Compartment, lowering: Lowering) -> Route:
     """At the rates of the engine's finite volumes: harmonic mean * least cover / own cover / dx^2."""
     assert compartment.diffusion is not None
-    direction = Index(DIRECTIONS, 1)
-    here = Place(region=compartment.within)
-    there = replace(here, site=Entry(Table("neighbours"), (SITES, DIRECTIONS), (SITE, direction)))
-    cover = lowering.cover(here)
-    opening = call("/", call("min", cover, lowering.cover(there)), call("max", cover, THINNEST))
-    face = call("*", opening, entry_at(Table("faces"), SITE, direction))
-    own, beyond = (lowering.lower(compartment.diffusion, each) for each in (here, there))
+    name, hop = compartment.name, Index(HOPS, 1, SITE)
+    here = lowering.place(name)
+    start, end = (replace(here, site=end_of(hop, each)) for each in ("own", "other"))
+    cover = lowering.cover(start)
+    opening = call("/", call("min", cover, lowering.cover(end)), call("max", cover, THINNEST))
+    face = call("*", opening, entry_at(Table("faces"), hop))
+    own, beyond = (lowering.lower(compartment.diffusion, each) for each in (start, end))
     law = call("where", call("<", 0, face), call("*", call("harmonic", own, beyond), face), 0)
-    # A site's bounds cannot read its neighbours' state, but a harmonic mean is at most twice either part.
-    bound = product(call("*", own, 2), Total(direction, face)) if own.reads_state else Total(direction, law)
-    name = compartment.name
-    return Route(Kind.HOP, f"the diffusion coefficient of '{name}'", None, name, name, law, bound, direction)
+    bound: Expr = Total(hop, law)
+    if own.reads_state:
+        # A site's bounds cannot read its neighbours' state, but a harmonic mean is at most twice either part.
+        bound = product(call("*", lowering.lower(compartment.diffusion, here), 2), Total(hop, face))
+    return Route(Kind.RATE, f"the diffusion coefficient of '{name}'", None, name, name, law, bound, hop)

@@ -19,15 +19,13 @@ class Part:
     density: Expr
 
 
-def parts_of(
-    shape: Expr, clocks: Sequence[str], lowering: Lowering, place: Place | None = None
-) -> list[Part]:
-    """`shape`, which is a density on `clocks`; and given a `place`, on the area of each site too."""
+def parts_of(shape: Expr, clocks: Sequence[str], lowering: Lowering, compartment: str | None = None) -> list[Part]:
+    """`shape`, which is a density on `clocks`; and on the area of each cell, if `compartment` has space."""
 
     def reads(node: Expr) -> frozenset[str]:
         return frozenset(each.name for each in node.coordinates if each.on)
 
-    inside, parts = place or Place(), []
+    inside, parts = lowering.place(compartment), []
     for factors in connected(_factors(shape), reads):
         whole = product(*factors)
         own = tuple(clock for clock in clocks if clock in reads(whole))
@@ -36,9 +34,10 @@ def parts_of(
     parts += [
         Part((clock,), lowering.stretch(clock, inside)) for clock in clocks if clock not in reads(shape)
     ]
-    weights = [part.density for part in parts if not part.clocks]
-    area = call("*", Entry(Table("area")), lowering.cover(place)) if place else ONE
-    weight = call("where", call("<", 0, area), product(*weights, area), 0) if place else product(*weights)
+    weight = product(*(part.density for part in parts if not part.clocks))
+    if compartment and lowering.model.space and lowering.has_sites(compartment):
+        area = call("*", Entry(Table("area")), lowering.cover(inside))
+        weight = call("where", call("<", 0, area), product(weight, area), 0)
     return [Part((), weight), *(part for part in parts if part.clocks)]
 
 

@@ -14,6 +14,7 @@ from functools import cache
 from epizoo.model.expressions import Call, Expr, Number, rewritten
 from epizoo.stochastic.writing.integrals import settled, total
 from epizoo.stochastic.writing.terms import (
+    LINKS,
     ONE,
     SITES,
     WINDOW,
@@ -40,8 +41,8 @@ _CHEAP = ("+", "-", "*", "/", "where", "==")
 class Tabling:
     """Each of its lists is in an order in which an item needs only those before it."""
 
-    def __init__(self, celled: Collection[str]) -> None:
-        self._celled = celled
+    def __init__(self, celled: Collection[str], site_axis: str | None) -> None:
+        self._celled, self._site_axis = celled, site_axis
         self.known: dict[Table, Expr] = {}
         self.factors: dict[Expr, Factor] = {}
         # With each, whether its terms come from the cells, and not from what has no place.
@@ -92,16 +93,20 @@ class Tabling:
     def _shared(self, node: Expr, in_cells: bool) -> Expr:
         if not node.reads_state:
             return node
-        over_cells = isinstance(node, Total) and node.index.range == SITES
+        site = node.index.row if isinstance(node, Total) and self._links_sites(node.index) else None
+        over_cells = isinstance(node, Total) and (node.index.range == SITES or site is not None)
         heads = node.bin if isinstance(node, Animals) else node
         if not (over_cells or (in_cells and isinstance(heads, Count) and heads.site is None)):
             return _with_operands(node, lambda each: self._share(each, in_cells))
         if node not in self._sums:
             operand = _with_operands(node, lambda each: self._share(each, over_cells))
-            indices = in_order(frozenset(each for each in variables(node).free if each != WINDOW))
-            self._sums[node] = Shared(operand, len(self.shared), indices)
+            free = variables(node).free - {WINDOW} - (variables(site).free if site else set())
+            self._sums[node] = Shared(operand, len(self.shared), in_order(free), site)
             self.shared[self._sums[node]] = over_cells
         return self._sums[node]
+
+    def _links_sites(self, index: Index) -> bool:
+        return index.range.split()[:2] == [LINKS, self._site_axis]
 
 
 def as_bounded(term: Expr) -> Expr:
@@ -113,7 +118,7 @@ def as_bounded(term: Expr) -> Expr:
                 return replace(node, operand=ONE)
             case Animals(heads, _, weight):
                 return product(heads, weight)
-            case Total(index, operand) if index.range != SITES:
+            case Total(index, operand) if index.range != SITES and not index.row:
                 return total(index, operand)
         return node
 
@@ -122,7 +127,7 @@ def as_bounded(term: Expr) -> Expr:
 
 def is_bounded(node: Shared) -> bool:
     """One that depends on the site that reads it has no running sum, and so no bounds."""
-    return not any(each.range == SITES for each in node.indices)
+    return not any(each.range == SITES or each.row for each in node.indices)
 
 
 def _is_wider_than(node: Expr, operands: tuple[Expr, ...]) -> bool:

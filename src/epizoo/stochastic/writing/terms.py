@@ -12,15 +12,26 @@ from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 from epizoo.model.expressions import TIME, Call, Expr, Number
+from epizoo.model.links import Support
 
 ZERO, ONE = Number(0.0), Number(1.0)
 # Ranges that are no axes. No name in a model file starts with a dot.
-SITES, DIRECTIONS, NODES = ".sites", ".directions", ".nodes"
+SITES, HOPS, NODES = ".sites", ".hops", ".nodes"
+LINKS, GAINS = ".links", ".gains"
 
 
 def plain_range(size: int) -> str:
     """The name of a range of this size, such as that of the points at which a cell is sampled."""
     return f".{size}"
+
+
+def links_range(support: Support) -> str:
+    return " ".join([LINKS, support.axis, *support.parts])
+
+
+def gains_range(axes: Iterable[str]) -> str:
+    """The name of the range of all levels of these axes together."""
+    return " ".join([GAINS, *axes])
 
 
 def is_sampling(name: str) -> bool:
@@ -37,10 +48,14 @@ class Table:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Index(Expr):
-    """A variable that runs over `range`. At `depth` 0 it is the animal's own; each sum is one deeper."""
+    """A variable that runs over `range`. At `depth` 0 it is the animal's own; each sum is one deeper.
+
+    On a range of pairs, a sum runs only over those whose own level is `row`.
+    """
 
     range: str
     depth: int = 0
+    row: Expr | None = None
 
 
 SITE, WINDOW = Index(SITES), Index(TIME)
@@ -141,11 +156,15 @@ class Factor(Expr):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Shared(Expr):
-    """A value that comes from other sites, and so is kept as running sum `number`, for each of `indices`."""
+    """A value that comes from other sites, and so is kept as running sum `number`, for each of `indices`.
+
+    A sum over the links of a site is kept for each `site` too.
+    """
 
     operand: Expr
     number: int
     indices: tuple[Index, ...]
+    site: Expr | None = None
 
 
 class Variables(NamedTuple):
@@ -167,6 +186,7 @@ def variables(node: Expr) -> Variables:
             moving = frozenset({index})
         case Total(index):
             free, moving, dense = free - {index}, moving - {index}, dense - {index}
+            free |= variables(index.row).free if index.row else set()
         case Animals(_, clocks):
             moving -= set(clocks)
         case Density(_, still_open, _, closed):
@@ -182,6 +202,11 @@ def in_order(indices: frozenset[Index]) -> tuple[Index, ...]:
 
 def entry_at(table: Table, *indices: Index) -> Entry:
     return Entry(table, tuple(index.range for index in indices), indices)
+
+
+def end_of(link: Index, end: str) -> Entry:
+    """The `own` or the `other` level of a pair."""
+    return entry_at(Table(end, (link.range,)), link)
 
 
 def call(function: str, *arguments: Expr | float) -> Expr:

@@ -16,6 +16,7 @@ from epizoo.model.expressions import Call, Expr, Number, walk
 from epizoo.stochastic.writing.integrals import needed_heads
 from epizoo.stochastic.writing.tabling import as_bounded, is_bounded
 from epizoo.stochastic.writing.terms import (
+    SITE,
     SITES,
     Animals,
     Count,
@@ -27,6 +28,7 @@ from epizoo.stochastic.writing.terms import (
     Shared,
     Table,
     Total,
+    end_of,
     variables,
 )
 
@@ -123,12 +125,20 @@ class Writer:
             yield scope
             return
         name, size = self._name(), self._size(indices[0].range)
+        if indices[0].row:
+            size = self._stretch("starts", indices[0].range, self._index(indices[0].row, scope))
         inner = Scope(scope, {indices[0]: name})
         with (
             self.block(scope, f"for {name} in range({size}):", inner),
             self.loops(inner, indices[1:]) as innermost,
         ):
             yield innermost
+
+    def _table(self, kind: str, of: str, entry: str) -> str:
+        return f"int(tables[table_starts[{self._symbols.tables[Table(kind, (of,))]}] + {entry}])"
+
+    def _stretch(self, kind: str, links: str, row: str) -> str:
+        return f"{self._table(kind, links, row)}, {self._table(kind, links, f'{row} + 1')}"
 
     def skip_if_empty(self, heads: Count | None, loop: Scope) -> None:
         if heads:
@@ -167,10 +177,11 @@ class Writer:
             f"{row} + count_starts[{self._symbols.counts[node.name, node.by]}]", node.by, node.indices, scope
         )
 
-    def _in_sums(self, node: Shared, scope: Scope) -> str:
-        return self.offset(
-            f"plan.sum_starts[{node.number}]", [each.range for each in node.indices], node.indices, scope
-        )
+    def _in_sums(self, node: Shared, scope: Scope, site: Expr | None = None) -> str:
+        ranges, indices = [each.range for each in node.indices], [*node.indices]
+        if site := site or node.site:
+            ranges, indices = [SITES, *ranges], [site, *indices]
+        return self.offset(f"plan.sum_starts[{node.number}]", ranges, indices, scope)
 
     def value(self, node: Expr, scope: Scope, *, sampled: bool = False) -> str:
         """If `sampled`, a sum in which the value is affine may be estimated from one of its animals."""
@@ -294,15 +305,31 @@ class Writer:
         ends = ", ".join(itertools.chain(*parts))
         return self._let_both(scope, f"i.{name_of(node.function)}({ends})")
 
-    def contribute(self, node: Shared, scope: Scope) -> None:
-        """Add the site's own term to each entry of a running sum."""
+    def contribute(self, node: Shared, scope: Scope, *, exactly: bool) -> None:
+        """Add the site's own terms to a running sum. If `exactly`, those who read it hear of every change."""
+        whole = as_bounded(node.operand)
         with self.loops(scope, node.indices) as inner:
-            term, here = as_bounded(node.operand), inner
-            if isinstance(term, Total) and term.index.range == SITES:
-                here = Scope(inner, {term.index: "site"}, lines=inner.lines)
-                term = term.operand
-            low, high = self.bounds(term, here)
-            inner.lines.append(f"contribute(plan, run, site, {self._in_sums(node, inner)}, {low}, {high})")
+            if isinstance(whole, Total) and node.site:
+                self._push(node, whole, inner, exactly)
+                return
+            term, here = whole, inner
+            if isinstance(whole, Total) and whole.index.range == SITES:
+                term, here = whole.operand, Scope(inner, {whole.index: "site"}, lines=inner.lines)
+            ends = ", ".join(self.bounds(term, here))
+            inner.lines.append(f"contribute(run, {self._in_terms(node, SITE, inner)}, {self._in_sums(node, inner)}, {ends})")
+
+    def _in_terms(self, node: Shared, giver: Index, scope: Scope) -> str:
+        indices = [giver, *node.indices]
+        return self.offset(f"plan.term_starts[{node.number}]", [each.range for each in indices], indices, scope)
+
+    def _push(self, node: Shared, whole: Total, scope: Scope, exactly: bool) -> None:
+        """Along each link that ends at the site."""
+        link, item, name = whole.index, self._name(), self._name()
+        inner, reader = Scope(scope, {link: name}), end_of(link, "own")
+        with self.block(scope, f"for {item} in range({self._stretch('ends', link.range, 'site')}):", inner):
+            inner.lines.append(f"{name} = {self._table('by_end', link.range, item)}")
+            places = self._in_terms(node, link, inner), self._in_sums(node, inner, reader), self._index(reader, inner)
+            inner.lines.append(f"push(run, {', '.join([*places, *self.bounds(whole.operand, inner)])}, {exactly})")
 
 
 def _gate(node: Total) -> Count | None:
