@@ -65,10 +65,14 @@ def explain(planner: Planner, run: Run) -> str:
         case Status.ENDLESS:
             return (
                 f"{route.what.replace('the condition of ', '')} sets itself off without end {when}\n"
-                "  help: give it a delay by 'after', or 'once: true'; or see that no event makes its condition turn again"
+                "  help: give it a delay by 'after', or 'once: true'; or see that no event makes its "
+                "condition turn again"
             )
         case Status.BAD_SUM if route.kind == Kind.FRACTION:
-            return f"{route.what} adds up to {value} over the levels that it leads to, {where}: it must be at most 1"
+            return (
+                f"{route.what} adds up to {value} over the levels that it leads to, {where}: it must be at "
+                "most 1"
+            )
         case Status.BAD_SUM:
             return (
                 f"the sum of the fractions of '{route.source}' at the end of '{route.axis}' is {value} "
@@ -140,7 +144,9 @@ class Notes:
     def of(cls, planner: Planner, run: Run) -> Notes:
         notes = cls()
         for number, route in enumerate(each.route for each in planner.program.routes):
-            runs, _, first, times, *rest = run.shortfalls[number * SHORTFALL_COLUMNS :][:SHORTFALL_COLUMNS].tolist()
+            runs, _, first, times, *rest = run.shortfalls[number * SHORTFALL_COLUMNS :][
+                :SHORTFALL_COLUMNS
+            ].tolist()
             if route.flow and runs:
                 examples = np.reshape(rest, (-1, 4))[: int(times)].tolist()
                 notes.shortfalls[route.flow.name] = Shortfall(first, times, examples, runs)
@@ -163,20 +169,30 @@ class Notes:
         for flow in (flow for name, flow in model.flows.items() if name in self.shortfalls):
             first, times, examples, count = self.shortfalls[flow.name]
             if isinstance(flow, Records):
-                rows = short_rows_warning(model, flow, int(times), [(int(row), there) for row, _, _, there in examples])
-                yield f"in {count:,.0f} of {runs:,} runs some records fall short. In run {first + 1:,.0f}, {rows}"
+                rows = short_rows_warning(
+                    model, flow, int(times), [(int(row), there) for row, _, _, there in examples]
+                )
+                yield (
+                    f"in {count:,.0f} of {runs:,} runs some records fall short. In run {first + 1:,.0f}, "
+                    f"{rows}"
+                )
                 continue
             _, time, wanted, present = examples[0]
             yield (
-                f"in {count:,.0f} of {runs:,} runs the event '{flow.name}' asked for more than there were, and moved all; "
+                f"in {count:,.0f} of {runs:,} runs the event '{flow.name}' asked for more than there were, "
+                "and moved all; "
                 f"first in run {first + 1:,.0f}, at {_moment(model, time)}: {wanted:.6g} of {present:.6g}"
             )
         for what, events in sorted(self.missed.items()):
             if events > _MISSED * runs:
                 yield (
-                    f"{what} could not be bounded in advance, and about {events / runs:.2g} of its events in a run "
+                    f"{what} could not be bounded in advance, and about {events / runs:.2g} of its events "
+                    "in a run "
                     "were missed; keep it finite, as by min(rate, limit)"
                 )
         for what in sorted(+self.late):
             interval = (model.time.stop - model.time.start) / LOOKS_AT_A_CONDITION
-            yield f"{what} can turn true while nothing happens, and is then noticed up to {interval:.2g} {model.time.unit}s late"
+            yield (
+                f"{what} can turn true while nothing happens, and is then noticed up to {interval:.2g} "
+                f"{model.time.unit}s late"
+            )

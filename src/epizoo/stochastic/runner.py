@@ -12,7 +12,7 @@ import numpy as np
 
 from epizoo.aliases import Floats
 from epizoo.model.grid import memory_available
-from epizoo.stochastic.codes import LOG_COLUMNS, SHORTFALL_COLUMNS, NONE, Room, Status
+from epizoo.stochastic.codes import LOG_COLUMNS, NONE, SHORTFALL_COLUMNS, Room, Status
 from epizoo.stochastic.machine_code import kernel
 from epizoo.stochastic.structs import Ints, Plan, Run
 from epizoo.stochastic.threads import cores, in_threads
@@ -24,7 +24,15 @@ _ROOMS = {
     Room.ANIMALS: ("room", "began", "entered", "address_of", "slot", "free", "heap", "due", "heap_place"),
     Room.LISTS: ("lists_room", "lists"),
     Room.LOG: ("log_room", "log"),
-    Room.MOVES: ("moves_room", "move_route", "move_site", "move_bin", "move_way", "move_animal", "move_heads"),
+    Room.MOVES: (
+        "moves_room",
+        "move_route",
+        "move_site",
+        "move_bin",
+        "move_way",
+        "move_animal",
+        "move_heads",
+    ),
     Room.QUEUE: ("queue_room", "queue_time", "queue_address"),
 }
 # Counts by herd are kept at fewer output times if they would be more.
@@ -104,7 +112,9 @@ def _finish_batch(plan: Plan, run: Run, first_of_all: int) -> None:
         lacking = Room(run.lacking)
         room, limit = getattr(run, _ROOMS[lacking][0]), most_animals() * (16 if lacking == Room.LISTS else 1)
         if room >= limit:
-            run.status = {Room.LOG: Status.TOO_MANY_RECORDS, Room.QUEUE: Status.TOO_MANY_EVENTS}.get(lacking, Status.TOO_MANY_ANIMALS)
+            run.status = {Room.LOG: Status.TOO_MANY_RECORDS, Room.QUEUE: Status.TOO_MANY_EVENTS}.get(
+                lacking, Status.TOO_MANY_ANIMALS
+            )
             return
         _make_room(plan, run, lacking, min(_GROWTH * room, limit))
         run.status = Status.OK
@@ -146,7 +156,9 @@ def _new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool
         scale = {Room.LISTS: _LISTED_FOR_AN_ANIMAL, Room.LOG: logging}.get(kind, 1)
         _make_room(plan, run, kind, _FIRST_ROOM * scale)
     frames = frames_of(plan, times)
-    run.update(frames=np.full(len(times), NONE), herd_entries=len(frames) * plan.herds * (plan.compartments + 1))
+    run.update(
+        frames=np.full(len(times), NONE), herd_entries=len(frames) * plan.herds * (plan.compartments + 1)
+    )
     run.frames[frames] = np.arange(len(frames))
     _allocate(run, run.herd_entries, "herd_counts", "herd_sums")
     return run

@@ -123,7 +123,9 @@ def _is_too_long(planner: Planner, amounts: Collection[str], countable: Collecti
             rows = run.counts[: (plan.cells + 1) * plan.width].reshape(-1, plan.width).sum(0)
             first = plan.count_starts[len(model.compartments) :]
             moved = {
-                flow: rows[start : start + math.prod(map(planner.survey.size, planner.program.tallies[name]))].sum()
+                flow: rows[
+                    start : start + math.prod(map(planner.survey.size, planner.program.tallies[name]))
+                ].sum()
                 for (name, flow), start in zip(model.flows.items(), first, strict=False)
             }
             by_others = sum(

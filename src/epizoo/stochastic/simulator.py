@@ -16,8 +16,8 @@ from epizoo.stochastic.faults import Notes, explain
 from epizoo.stochastic.planning.planner import Planner
 from epizoo.stochastic.refusals import check_amounts, check_not_shares
 from epizoo.stochastic.runner import Outcome, frames_of, make_runs
-from epizoo.stochastic.structs import Ints
 from epizoo.stochastic.scheme import Scheme, choose_scheme
+from epizoo.stochastic.structs import Ints
 from epizoo.stochastic.threads import cores, in_threads
 
 

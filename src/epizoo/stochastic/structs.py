@@ -236,7 +236,8 @@ class Run(Struct):
     column: int
     cancelled: Ints
 
-    # For each time its frame, if it has one; and by frame and herd, this run's counts and the sum of all runs'.
+    # For each time its frame, if it has one; and by frame and herd, this run's counts and the sum of all
+    # runs'.
     frames: Ints
     herd_entries: int
     herd_counts: Floats

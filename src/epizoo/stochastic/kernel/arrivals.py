@@ -39,7 +39,10 @@ def arrive(plan: Plan, run: Run, route: int, placement: int) -> None:
     """
     target, site = plan.route_target[route], run.narrowed[plan.axes]
     first, end = plan.mass_starts[placement], plan.mass_starts[placement + 1]
-    cells, is_whole = plan.cells if plan.is_space and plan.has_sites[target] else 1, not plan.is_continuous[target]
+    cells, is_whole = (
+        plan.cells if plan.is_space and plan.has_sites[target] else 1,
+        not plan.is_continuous[target],
+    )
     if site != NONE:
         levels = (end - first) // plan.cells
         first, end = first + site * levels, first + (site + 1) * levels
@@ -58,7 +61,9 @@ def arrive(plan: Plan, run: Run, route: int, placement: int) -> None:
     for level in range(first, end if count > 0 and not run.status else first, cells):
         left, last = _mass(plan, run, level, cells), level + cells - 1
         so_far += left
-        heads = np.floor(snapped(count * so_far / total) + offset) - placed if is_whole else count * left / total
+        heads = (
+            np.floor(snapped(count * so_far / total) + offset) - placed if is_whole else count * left / total
+        )
         placed += heads
         while last > level and plan.masses[last] == 0:
             last -= 1

@@ -113,7 +113,12 @@ def _note_shortfall(run: Run, route: int, row: int, wanted: float, present: floa
     if notes[place + 2] == run.number:
         example = place + 4 + 4 * int(notes[place + 3])
         if notes[place + 3] < EXAMPLES:
-            notes[example], notes[example + 1], notes[example + 2], notes[example + 3] = row, run.now, wanted, present
+            notes[example], notes[example + 1], notes[example + 2], notes[example + 3] = (
+                row,
+                run.now,
+                wanted,
+                present,
+            )
         notes[place + 3] += 1
 
 
@@ -145,7 +150,11 @@ def _draw_counts(plan: Plan, run: Run, first: int) -> None:
         for way in range(begin, end):
             request = run.requests[way - begin]
             if request > 0:
-                heads = hypergeometric(run, request, wanted, met) if is_whole else request * min(met / wanted, 1.0)
+                heads = (
+                    hypergeometric(run, request, wanted, met)
+                    if is_whole
+                    else request * min(met / wanted, 1.0)
+                )
                 _draw(plan, run, way, heads, present)
                 wanted, met, present = wanted - request, met - heads, present - heads
 
@@ -167,7 +176,9 @@ def _draw_row(plan: Plan, run: Run, first: int, row: int) -> None:
         return
     present = _select(plan, run, first)
     if plan.route_has_ages[first]:
-        present -= _set_aside(plan, run, plan.route_axis[first], plan.row_ages[2 * row], plan.row_ages[2 * row + 1])
+        present -= _set_aside(
+            plan, run, plan.route_axis[first], plan.row_ages[2 * row], plan.row_ages[2 * row + 1]
+        )
     if count > present * (1 + 1e-9):
         _note_shortfall(run, first, way, count, present)
     _draw(plan, run, way, min(wanted, present), present)

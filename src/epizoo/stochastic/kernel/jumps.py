@@ -148,7 +148,9 @@ def _end_taken(plan: Plan, run: Run, compartment: int, clock: int) -> int:
     wanted, total, taken, taken_way = uniform(run), 0.0, NONE, 0
     for route in range(plan.routes):
         is_end = plan.route_kind[route] == Kind.END.value and plan.route_axis[route] == clock
-        begin, end = ways_of(plan, run, route) if is_end and plan.route_source[route] == compartment else (0, 0)
+        begin, end = (
+            ways_of(plan, run, route) if is_end and plan.route_source[route] == compartment else (0, 0)
+        )
         for way in range(begin, end):
             run.way = way
             fraction = fraction_of(plan, run, route)

@@ -11,9 +11,9 @@ import numpy as np
 
 from epizoo.stochastic.codes import NONE, Status
 from epizoo.stochastic.kernel.draws import binomial, poisson
-from epizoo.stochastic.kernel.refreshing import refresh_all
 from epizoo.stochastic.kernel.memory import compiled, evaluate
 from epizoo.stochastic.kernel.moves import ROUNDING, depart, describe, fail, place_in_row, ways_of
+from epizoo.stochastic.kernel.refreshing import refresh_all
 from epizoo.stochastic.structs import Plan, Run
 
 
@@ -95,9 +95,7 @@ def _sweep(plan: Plan, run: Run, length: float, backwards: bool, is_trial: bool)
 
 
 @compiled
-def _exchange(
-    plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, draws: bool
-) -> None:
+def _exchange(plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, draws: bool) -> None:
     """The arrivals from outside in one bin, or else the departures from it."""
     address, total, leaving = site * plan.width + bin_, 0.0, 0.0
     for is_counting in (True, False):

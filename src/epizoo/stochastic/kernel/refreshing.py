@@ -19,7 +19,9 @@ _AT_ONCE = 1e200
 def _total_at(plan: Plan, run: Run, site: int) -> float:
     bound(plan, run, site)
     row, first, total = site * plan.width, site * plan.channels, 0.0
-    for channel in range(plan.channel_ranges[int(site == plan.cells)], plan.channel_ranges[1 + (site == plan.cells)]):
+    for channel in range(
+        plan.channel_ranges[int(site == plan.cells)], plan.channel_ranges[1 + (site == plan.cells)]
+    ):
         heads = run.counts[row + plan.channel_exposure[channel]]
         if heads > 0:
             high = run.high[first + channel]

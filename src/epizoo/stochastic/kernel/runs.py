@@ -151,7 +151,9 @@ def _count_by_herd(plan: Plan, run: Run, frame: int) -> None:
         for bin_ in range(plan.bin_starts[compartment], plan.bin_starts[compartment + 1]):
             for site in range(begin, end):
                 heads = run.counts[site * plan.width + bin_]
-                herd = site if plan.herd_axis == plan.axes else plan.bin_index[bin_ * plan.axes + plan.herd_axis]
+                herd = (
+                    site if plan.herd_axis == plan.axes else plan.bin_index[bin_ * plan.axes + plan.herd_axis]
+                )
                 run.herd_counts[first + herd * columns + compartment] += heads
                 if heads > 0 and plan.is_infected[compartment]:
                     run.herd_counts[first + herd * columns + plan.compartments] = 1.0

@@ -1,7 +1,7 @@
 """Conditions that set off events.
 
-A condition is a channel whose bounds are 0 or 1. While they agree, it cannot change before they are found anew.
-While they differ it is watched: looked at after every change, and at short intervals in between.
+A condition is a channel whose bounds are 0 or 1. While they agree, it cannot change before they are found
+anew. While they differ it is watched: looked at after every change, and at short intervals in between.
 """
 
 from __future__ import annotations

@@ -40,11 +40,21 @@ class Agenda:
 
         def occasions(number: int, times: Floats) -> np.ndarray:
             arrives = routes[number].kind == Kind.ARRIVAL
-            return _stops(times, Stop.EVENT, number, [placements.of_arrival(number, each) for each in times] if arrives else number)
+            return _stops(
+                times,
+                Stop.EVENT,
+                number,
+                [placements.of_arrival(number, each) for each in times] if arrives else number,
+            )
 
         start = np.array([model.time.start])
-        stops = [occasions(n, start) for n, each in enumerate(routes) if each.kind == Kind.ARRIVAL and not each.flow]
-        # The run begins with the first window, so no condition is looked at before the initial state is whole.
+        stops = [
+            occasions(n, start)
+            for n, each in enumerate(routes)
+            if each.kind == Kind.ARRIVAL and not each.flow
+        ]
+        # The run begins with the first window, so no condition is looked at before the initial state is
+        # whole.
         stops.append(_stops(windows[:-1], Stop.WINDOW, detail=np.arange(len(windows) - 1)))
         self._triggered = []
         for flow in model.flows.values():
@@ -52,11 +62,16 @@ class Agenda:
             if isinstance(flow, Records):
                 times, rows = np.unique(flow.rows.times, return_index=True)
                 inside = self._within(times, model.time.stop)
-                stops.append(_stops(times[inside], Stop.EVENT, number, rows[inside] + survey.plan.route_first_row[number]))
+                stops.append(
+                    _stops(
+                        times[inside], Stop.EVENT, number, rows[inside] + survey.plan.route_first_row[number]
+                    )
+                )
             elif isinstance(flow, Event) and flow.when:
                 if is_timed(survey.program.routes[number]):
                     raise InputError(
-                        f"{model.name}: with whole animals, the shape of the trigger '{flow.name}' cannot change with "
+                        f"{model.name}: with whole animals, the shape of the trigger '{flow.name}' cannot "
+                        "change with "
                         "time\n  help: write it without t, or as one trigger for each shape"
                     )
                 self._triggered.append(occasions(number, start))
@@ -75,7 +90,9 @@ class Agenda:
     def _times_of(self, event: Event, at: Expr) -> Floats:
         survey, time = self._survey, self._survey.model.time
         first = survey.number(survey.program.times[at])
-        every, until = (survey.number(survey.program.times[each]) if each else None for each in (event.every, event.until))
+        every, until = (
+            survey.number(survey.program.times[each]) if each else None for each in (event.every, event.until)
+        )
         if not math.isfinite(first) or math.isnan(until or 0):
             raise ComputationError(f"{survey.model.name}: the time of event '{event.name}' is not finite")
         last = time.stop if until is None else min(until, time.stop)

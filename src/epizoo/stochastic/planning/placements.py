@@ -61,7 +61,11 @@ class Placements:
         return number
 
     def _entering(self, written: Written) -> list[int]:
-        new = (clock for clock in self._entries if start_of(written.route, clock, self._survey.model) == Start.NEW)
+        new = (
+            clock
+            for clock in self._entries
+            if start_of(written.route, clock, self._survey.model) == Start.NEW
+        )
         return [self._entries[clock] for clock in new]
 
     def of_arrival(self, number: int, time: float) -> int:

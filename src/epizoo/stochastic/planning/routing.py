@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from epizoo.model.definition import Definition, Event, Records
-from epizoo.model.expressions import declared, partner
+from epizoo.model.expressions import declared
 from epizoo.stochastic.codes import NONE, Kind, Start
 from epizoo.stochastic.planning.survey import Survey
 from epizoo.stochastic.structs import Ints
@@ -37,7 +37,11 @@ def start_of(route: Route, clock: str, model: Definition) -> Start:
 
 def fill_routes(survey: Survey) -> None:
     model, program = survey.model, survey.program
-    routes, names, flows = [each.route for each in program.routes], list(model.compartments), list(model.flows)
+    routes, names, flows = (
+        [each.route for each in program.routes],
+        list(model.compartments),
+        list(model.flows),
+    )
 
     def number(name: str | None, among: Sequence[str]) -> int:
         return NONE if name is None else among.index(name)
@@ -69,13 +73,22 @@ def _on_axes(survey: Survey, count: int, levels: dict[str, Ints]) -> Ints:
 
 def _fill_ways(survey: Survey, routes: Sequence[Route]) -> None:
     """Routes with the same ways share their tables."""
-    keys = [each.way.range if each.way else each.flow.name if isinstance(each.flow, Records) and each.flow.ways else "" for each in routes]
+    keys = [
+        each.way.range
+        if each.way
+        else each.flow.name
+        if isinstance(each.flow, Records) and each.flow.ways
+        else ""
+        for each in routes
+    ]
     ways = {each.way.range: survey.given.ways(each.way.range) for each in routes if each.way}
     levels = {name: _on_axes(survey, len(each.own), each.levels) for name, each in ways.items()}
     for flow in survey.model.flows.values():
         if isinstance(flow, Records) and flow.ways:
             ends = {axis: flow.rows.levels[axis] for axis in flow.ways if axis in flow.by}
-            levels[flow.name] = _on_axes(survey, len(flow.rows.times), {axis: np.zeros(1, np.int64) for axis in flow.gains} | ends)
+            levels[flow.name] = _on_axes(
+                survey, len(flow.rows.times), {axis: np.zeros(1, np.int64) for axis in flow.gains} | ends
+            )
     first_row = dict(zip(ways, starts_of(len(each.starts) for each in ways.values()), strict=False))
     first_level = dict(zip(levels, starts_of(map(len, levels.values())), strict=False))
     axes = {name: survey.place_of(each.axis) for name, each in ways.items() if each.axis}
@@ -92,17 +105,29 @@ def _fill_ways(survey: Survey, routes: Sequence[Route]) -> None:
 
 def _fill_rows(survey: Survey, routes: Sequence[Route]) -> None:
     flows = [flow for flow in survey.model.flows.values() if isinstance(flow, Records)]
-    first = dict(zip((flow.name for flow in flows), starts_of(len(flow.rows.times) for flow in flows), strict=False))
+    first = dict(
+        zip((flow.name for flow in flows), starts_of(len(flow.rows.times) for flow in flows), strict=False)
+    )
 
     def narrowed(flow: Records) -> Ints:
         own = {axis: each for axis, each in flow.rows.levels.items() if axis not in flow.ways}
-        only = [axis for axis in survey.model.compartments[str(flow.target)].axes if axis == survey.program.site_axis] if not flow.sources else []
+        only = (
+            [
+                axis
+                for axis in survey.model.compartments[str(flow.target)].axes
+                if axis == survey.program.site_axis
+            ]
+            if not flow.sources
+            else []
+        )
         return _on_axes(survey, len(flow.rows.times), {axis: np.zeros(1, np.int64) for axis in only} | own)
 
     def ages(flow: Records) -> np.ndarray:
         if flow.rows.ages is None:
             return np.zeros(2 * len(flow.rows.times))
-        return np.minimum(flow.rows.ages.T.ravel(), np.inf if flow.sources else survey.spans[str(flow.age)][1])
+        return np.minimum(
+            flow.rows.ages.T.ravel(), np.inf if flow.sources else survey.spans[str(flow.age)][1]
+        )
 
     survey.plan.update(
         route_first_row=[first.get(each.flow.name, 0) if each.flow else 0 for each in routes],

@@ -13,7 +13,7 @@ import numpy as np
 from epizoo.errors import InputError
 from epizoo.model.grid import memory_available
 from epizoo.model.infection import infected_animals
-from epizoo.stochastic.codes import NONE, Kind, Start
+from epizoo.stochastic.codes import NONE, Kind
 from epizoo.stochastic.planning.partition import Partition
 from epizoo.stochastic.planning.routing import most_ways, starts_of
 from epizoo.stochastic.planning.survey import Survey
@@ -212,11 +212,16 @@ class Rows:
         entries = [self._size([index.range for index in each.indices]) * is_bounded(each) for each in sums]
         readers = [survey.given.cells if each.site else 1 for each in sums]
         givers = [
-            survey.size(each.operand.index.range) if each.site and isinstance(each.operand, Total) else survey.given.cells + 1
+            survey.size(each.operand.index.range)
+            if each.site and isinstance(each.operand, Total)
+            else survey.given.cells + 1
             for each in sums
         ]
         order = np.argsort([bool(each.site) for each in sums], kind="stable")
-        starts, terms = starts_of(np.multiply(entries, readers)[order]), starts_of(np.multiply(entries, givers))
+        starts, terms = (
+            starts_of(np.multiply(entries, readers)[order]),
+            starts_of(np.multiply(entries, givers)),
+        )
         survey.plan.update(
             sum_starts=starts[np.argsort(order)],
             sums=starts[-1],
@@ -246,5 +251,7 @@ class Rows:
             exits=exits,
             hazard_starts=hazard_starts,
             hazards=hazard_starts[-1],
-            predicts=any(each.reads & {*stepped, *self._model.flows} for each in itertools.compress(routes, leaping)),
+            predicts=any(
+                each.reads & {*stepped, *self._model.flows} for each in itertools.compress(routes, leaping)
+            ),
         )

@@ -23,7 +23,9 @@ GAUSS_POINTS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
 class GivenTables:
     def __init__(self, model: Definition, site_axis: str | None) -> None:
         self._model, self._grid = model, plan_grid(model)
-        self.cells = math.prod(self._grid.space) if model.space else len(model.levels(site_axis)) if site_axis else 0
+        self.cells = (
+            math.prod(self._grid.space) if model.space else len(model.levels(site_axis)) if site_axis else 0
+        )
         self.ways = cache(partial(ways_on, model=model, cells=self._grid.space))
 
     def size(self, name: str) -> int:
@@ -109,7 +111,11 @@ class GivenTables:
                 return spacing["xy".index(name)]
             case "corners", (name,):
                 direction = "xy".index(name)
-                return space.corner[direction] + np.unravel_index(np.arange(self.cells), self._grid.space, order="F")[direction] * spacing[direction]
+                return (
+                    space.corner[direction]
+                    + np.unravel_index(np.arange(self.cells), self._grid.space, order="F")[direction]
+                    * spacing[direction]
+                )
             case "faces", ():
                 hops = self.ways(HOPS)
                 return (hops.own != hops.other) / np.tile(np.repeat(spacing, 2), self.cells) ** 2

@@ -60,8 +60,10 @@ def ways_on(name: str, model: Definition, cells: Sequence[int]) -> Ways:
     support = Support(words[0], tuple(words[1:]))
     if (count := count_links(model, support)) * _BYTES_FOR_A_LINK > memory_available():
         raise InputError(
-            f"{model.name}: a law joins {count:,} pairs of levels of '{support.axis}', which would not fit in memory\n"
-            "  help: give the axis a 'reach', or a shorter one; or list the pairs in a table whose default is 0"
+            f"{model.name}: a law joins {count:,} pairs of levels of '{support.axis}', which would not fit "
+            "in memory\n"
+            "  help: give the axis a 'reach', or a shorter one; or list the pairs in a table whose default "
+            "is 0"
         )
     links = links_of(model, support)
     return Ways(support.axis, len(links.axis.levels), links.own, {support.axis: links.other}, links)

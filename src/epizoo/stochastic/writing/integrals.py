@@ -184,7 +184,9 @@ def needed_heads(term: Expr, index: Index) -> Count | None:
             return needed_heads(heads, index)
         case Call("*", factors):
             return next(filter(None, (needed_heads(each, index) for each in factors)), None)
-        case Total(inner, summand) if inner != index and not inner.row and (found := needed_heads(summand, index)):
+        case Total(inner, summand) if (
+            inner != index and not inner.row and (found := needed_heads(summand, index))
+        ):
             whole = total(inner, found) if inner in variables(found).free else found
             return whole if isinstance(whole, Count) else None
     return None

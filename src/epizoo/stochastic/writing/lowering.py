@@ -57,7 +57,9 @@ class Place:
     depth: int = 1
 
     def __getitem__(self, axis: str) -> Expr:
-        return dict(self.bound).get(axis) or Index(ex.declared(axis) if _is_partner(axis) else axis, _is_partner(axis))
+        return dict(self.bound).get(axis) or Index(
+            ex.declared(axis) if _is_partner(axis) else axis, _is_partner(axis)
+        )
 
     def at(self, axis: str, index: Expr) -> Place:
         return replace(self, bound=tuple({**dict(self.bound), axis: index}.items()))
@@ -76,7 +78,10 @@ class Lowering:
         self.model = model
         self.clocks = tuple(clock.name for clock in model.clocks)
         self.site_axis = site_axis(model)
-        self.axes = (*self.clocks, *(axis for axis in model.axes if model.is_group(axis) and axis != self.site_axis))
+        self.axes = (
+            *self.clocks,
+            *(axis for axis in model.axes if model.is_group(axis) and axis != self.site_axis),
+        )
         self._space = model.space.name if model.space else None
         self._herds = None if model.space else self.site_axis
         self._tallies = [node for node in ex.walk(model.expressions()) if isinstance(node, ex.Tally)]
@@ -123,7 +128,11 @@ class Lowering:
             case ex.Stock(name):
                 return self._stock(name, place)
             case ex.Increment(name, on):
-                return call("-", self._tally(name, name, on, place), self._tally(name, as_last_reported(name), on, place))
+                return call(
+                    "-",
+                    self._tally(name, name, on, place),
+                    self._tally(name, as_last_reported(name), on, place),
+                )
             case ex.Tally(name, on):
                 return self._tally(name, name, on, place)
             case ex.Sum(operand, over):
@@ -151,7 +160,10 @@ class Lowering:
                 return call("<=", self.lower(ex.Distance(axis), place), Entry(Table("reach", (axis,))))
             case ex.Distance(axis):
                 ends = [place[axis], place[ex.partner(axis)]]
-                along = ([Entry(Table(each, (axis,)), (self.range_of(axis),), (end,)) for end in ends] for each in "xy")
+                along = (
+                    [Entry(Table(each, (axis,)), (self.range_of(axis),), (end,)) for end in ends]
+                    for each in "xy"
+                )
                 return call("hypot", *(call("-", *each) for each in along))
         return node
 
@@ -241,14 +253,21 @@ class Lowering:
 
         if self._herds and self._herds in on:
             return at(place[self._herds])
-        kinds = {self.has_sites(end) or self.site_axis in flow.gains for end in flow.sources or [str(flow.target)]}
-        parts = [Total(Index(SITES, deeper), at(Index(SITES, deeper))) if each else at(None) for each in sorted(kinds)]
+        kinds = {
+            self.has_sites(end) or self.site_axis in flow.gains for end in flow.sources or [str(flow.target)]
+        }
+        parts = [
+            Total(Index(SITES, deeper), at(Index(SITES, deeper))) if each else at(None)
+            for each in sorted(kinds)
+        ]
         return call("+", *parts) if parts[1:] else parts[0]
 
     def bin_of(self, compartment: str, place: Place) -> Count:
         by = self.ordered(self.model.compartments[compartment].axes)
         site = place[self._herds] if self._herds else place.site
-        return Count(compartment, by, tuple(place[axis] for axis in by), site if self.has_sites(compartment) else None)
+        return Count(
+            compartment, by, tuple(place[axis] for axis in by), site if self.has_sites(compartment) else None
+        )
 
     def _stock(self, name: str, place: Place) -> Expr:
         heads = self.bin_of(name, place)
@@ -287,7 +306,10 @@ class Lowering:
 
     def over_links(self, law: Expr, axis: str, place: Place, *, staying: bool = True) -> Expr:
         """The sum over the partners; without the own level, unless `staying`."""
-        (own, paired), (link, inner) = split(law, axis), self.on_link(axis, pairs_of(law, axis, self.model), place)
+        (own, paired), (link, inner) = (
+            split(law, axis),
+            self.on_link(axis, pairs_of(law, axis, self.model), place),
+        )
         summand = self.lower(paired if staying else leaving(paired, axis), inner)
         return product(self.lower(own, place), Total(link, summand))
 
@@ -405,7 +427,11 @@ def _is_partner(axis: str) -> int:
 def _link_between(own: Expr, other: Expr) -> Index | None:
     """The pair whose two ends these are, if they are such."""
     link = own.indices[0] if isinstance(own, Entry) and own.indices else None
-    return link if isinstance(link, Index) and (own, other) == (end_of(link, "own"), end_of(link, "other")) else None
+    return (
+        link
+        if isinstance(link, Index) and (own, other) == (end_of(link, "own"), end_of(link, "other"))
+        else None
+    )
 
 
 def leaving(law: Expr, axis: str) -> Expr:

@@ -36,11 +36,16 @@ def split(law: Expr, axis: str) -> tuple[Expr, Expr]:
 def site_axis(model: Definition) -> str | None:
     """Space; or else the herds, if what each takes from another is a matter of that other's state alone."""
     if model.space or not model.herds:
-        return model.space and model.space.name
+        return model.space.name if model.space else None
     axis = model.herds.name
     for law in _paired_laws(model, axis):
         paired = split(law, axis)[1]
-        parts = (child for node in on_pairs(paired, axis) if not isinstance(node, ex.AtPartner) for child in node.children)
+        parts = (
+            child
+            for node in on_pairs(paired, axis)
+            if not isinstance(node, ex.AtPartner)
+            for child in node.children
+        )
         own = (each for each in parts if axis in each.axes and ex.partner(axis) not in each.axes)
         if not is_pairwise(law, axis) or any(each.reads_state for each in own):
             return None

@@ -240,7 +240,9 @@ class Program:
     def _bound(self) -> list[str]:
         """Fills `run.low` and `run.high` for each channel of a site, and adds its terms to the sums."""
         writer, lines = Writer(self.symbols), [*_OPENING, "first = site * plan.channels"]
-        conditions = (bound for number, bound in self._bounds.items() if self.routes[number].route.kind == Kind.TRIGGER)
+        conditions = (
+            bound for number, bound in self._bounds.items() if self.routes[number].route.kind == Kind.TRIGGER
+        )
         watched = {node.number for node in walk(conditions) if isinstance(node, Shared)}
         for in_cells in (True, False):
             scope = Scope(indices={SITE: "site", WINDOW: "run.window"})

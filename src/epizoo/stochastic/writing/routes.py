@@ -31,8 +31,9 @@ from epizoo.stochastic.writing.terms import (
 class Route:
     """A flow out of one of its sources; or, without a `flow`, a compartment's diffusion or initial state.
 
-    `law` is a hazard, a rate of arrivals, a fraction, a count or a trigger's condition, as the `kind` says, and
-    `what` names it. If there are several ways to go, it is that of the `way`, and `bound` is at least their sum.
+    `law` is a hazard, a rate of arrivals, a fraction, a count or a trigger's condition, as the `kind` says,
+    and `what` names it. If there are several ways to go, it is that of the `way`, and `bound` is at least
+    their sum.
     """
 
     kind: Kind
@@ -70,7 +71,9 @@ def routes_of(lowering: Lowering) -> Iterator[Route]:
             yield _hops(compartment, lowering)
     for name, initial in model.initial.items():
         count = initial.count and lowering.lower(initial.count, lowering.place())
-        yield Route(Kind.ARRIVAL, f"the initial count of '{name}'", None, None, name, count, shape=initial.shape)
+        yield Route(
+            Kind.ARRIVAL, f"the initial count of '{name}'", None, None, name, count, shape=initial.shape
+        )
     for flow in model.flows.values():
         if isinstance(flow, Event) and flow.when:
             when, home = lowering.lower(flow.when, lowering.place()), next(iter(flow.sources), flow.target)
@@ -78,7 +81,9 @@ def routes_of(lowering: Lowering) -> Iterator[Route]:
 
 
 def _named(flow: Flow) -> str:
-    return f"the {law_key(flow) or 'fraction'} of {'event' if isinstance(flow, Event) else 'flow'} '{flow.name}'"
+    return (
+        f"the {law_key(flow) or 'fraction'} of {'event' if isinstance(flow, Event) else 'flow'} '{flow.name}'"
+    )
 
 
 def _departure(flow: Flow, source: str, lowering: Lowering) -> Route:
@@ -97,15 +102,26 @@ def _plain(flow: Flow, _source: str, place: Place, lowering: Lowering) -> tuple[
     if not flow.gains:
         return (law := lowering.lower(law_of(flow), place)), law, None
     way = Index(gains_range(flow.gains), 1)
-    there = reduce(lambda at, axis: at.at(axis, entry_at(Table("gained", (way.range, axis)), way)), flow.gains, place)
-    return lowering.lower(law_of(flow), there), lowering.lower(Sum(law_of(flow), tuple(sorted(flow.gains))), place), way
+    there = reduce(
+        lambda at, axis: at.at(axis, entry_at(Table("gained", (way.range, axis)), way)), flow.gains, place
+    )
+    return (
+        lowering.lower(law_of(flow), there),
+        lowering.lower(Sum(law_of(flow), tuple(sorted(flow.gains))), place),
+        way,
+    )
 
 
 def _across(flow: Flow, source: str, place: Place, lowering: Lowering) -> tuple[Expr, Expr, Index | None]:
     assert flow.across is not None
     law, axis, staying = law_of(flow), flow.across, flow.target_of(source) != source
-    (own, paired), (link, there) = split(law, axis), lowering.on_link(axis, pairs_of(law, axis, lowering.model), place)
-    each = product(lowering.lower(own, place), lowering.lower(paired if staying else leaving(paired, axis), there))
+    (own, paired), (link, there) = (
+        split(law, axis),
+        lowering.on_link(axis, pairs_of(law, axis, lowering.model), place),
+    )
+    each = product(
+        lowering.lower(own, place), lowering.lower(paired if staying else leaving(paired, axis), there)
+    )
     return each, lowering.over_links(law, axis, place, staying=staying), link
 
 

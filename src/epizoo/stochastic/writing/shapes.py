@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from epizoo.model import expressions as ex
 from epizoo.model.expressions import Expr
-from epizoo.stochastic.writing.lowering import Lowering, Place, connected, operands
-from epizoo.stochastic.writing.terms import ONE, Entry, Table, call, product
+from epizoo.stochastic.writing.lowering import Lowering, connected, operands
+from epizoo.stochastic.writing.terms import Entry, Table, call, product
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,9 @@ class Part:
     density: Expr
 
 
-def parts_of(shape: Expr, clocks: Sequence[str], lowering: Lowering, compartment: str | None = None) -> list[Part]:
+def parts_of(
+    shape: Expr, clocks: Sequence[str], lowering: Lowering, compartment: str | None = None
+) -> list[Part]:
     """`shape`, which is a density on `clocks`; and on the area of each cell, if `compartment` has space."""
 
     def reads(node: Expr) -> frozenset[str]:

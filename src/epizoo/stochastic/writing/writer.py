@@ -178,7 +178,7 @@ class Writer:
         )
 
     def _in_sums(self, node: Shared, scope: Scope, site: Expr | None = None) -> str:
-        ranges, indices = [each.range for each in node.indices], [*node.indices]
+        ranges, indices = [each.range for each in node.indices], list[Expr](node.indices)
         if site := site or node.site:
             ranges, indices = [SITES, *ranges], [site, *indices]
         return self.offset(f"plan.sum_starts[{node.number}]", ranges, indices, scope)
@@ -316,11 +316,15 @@ class Writer:
             if isinstance(whole, Total) and whole.index.range == SITES:
                 term, here = whole.operand, Scope(inner, {whole.index: "site"}, lines=inner.lines)
             ends = ", ".join(self.bounds(term, here))
-            inner.lines.append(f"contribute(run, {self._in_terms(node, SITE, inner)}, {self._in_sums(node, inner)}, {ends})")
+            inner.lines.append(
+                f"contribute(run, {self._in_terms(node, SITE, inner)}, {self._in_sums(node, inner)}, {ends})"
+            )
 
     def _in_terms(self, node: Shared, giver: Index, scope: Scope) -> str:
         indices = [giver, *node.indices]
-        return self.offset(f"plan.term_starts[{node.number}]", [each.range for each in indices], indices, scope)
+        return self.offset(
+            f"plan.term_starts[{node.number}]", [each.range for each in indices], indices, scope
+        )
 
     def _push(self, node: Shared, whole: Total, scope: Scope, exactly: bool) -> None:
         """Along each link that ends at the site."""
@@ -328,8 +332,14 @@ class Writer:
         inner, reader = Scope(scope, {link: name}), end_of(link, "own")
         with self.block(scope, f"for {item} in range({self._stretch('ends', link.range, 'site')}):", inner):
             inner.lines.append(f"{name} = {self._table('by_end', link.range, item)}")
-            places = self._in_terms(node, link, inner), self._in_sums(node, inner, reader), self._index(reader, inner)
-            inner.lines.append(f"push(run, {', '.join([*places, *self.bounds(whole.operand, inner)])}, {exactly})")
+            places = (
+                self._in_terms(node, link, inner),
+                self._in_sums(node, inner, reader),
+                self._index(reader, inner),
+            )
+            inner.lines.append(
+                f"push(run, {', '.join([*places, *self.bounds(whole.operand, inner)])}, {exactly})"
+            )
 
 
 def _gate(node: Total) -> Count | None:
