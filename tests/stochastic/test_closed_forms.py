@@ -224,3 +224,39 @@ def test_each_herd_keeps_its_whole_size_whatever_the_order_of_the_axes():
     for herd, size in {"north": 7, "south": 1, "west": 12}.items():
         assert (found[f"herds[{herd}]"] == size).all()
     assert_mean(found["rare"], 20 * 0.09)
+
+
+def test_small_counts_stay_exact_while_large_ones_take_steps():
+    """One infected animal lives an exponential time, and the herd is vaccinated for as long as it does."""
+    model = """
+        time: {unit: day, start: 0, stop: 4}
+        compartments: {S: [], I: {continuous: false}, H: []}
+        flows:
+          death: {from: I, rate: 1}
+          vaccination: {from: S, rate: 0.5 * (I >= 1)}
+          restocking: {to: H, amount: 2 * (10 - H)}
+          fighting: {from: H, rate: 0.3 * (H - 1)}
+        initial: {S: 1e6, I: 1}
+    """
+    found = runs_of(model, 600, [1, 2, 3, 4], method="steps")
+    assert_mean(found["S"][:, -1], 1e6 * (2 / 3 + np.exp(-6) / 3))
+    assert found["H"].max() == 10
+
+
+def test_a_ratio_of_sums_whose_weights_start_at_zero():
+    model = """
+        time: {unit: day, start: 0, stop: 1}
+        axes: {age: {kind: age, max: 5}, stay: {kind: duration, max: 0.5}}
+        compartments: {A: [age], B: [age], W: [], P: [stay]}
+        flows:
+          few: {to: A, at: 0, count: 2}
+          many: {to: B, at: 0, count: 3}
+          ratio: {from: W, rate: total(age * A) / (total(age * A) + total(age * B))}
+          entry: {to: P, at: 0, count: 10}
+          pole: {from: P, rate: 0.2 / (0.5 - stay)}
+        initial: {W: 10}
+    """
+    found = runs_of(model, 1000, [0.4, 1])
+    assert_distributed(found["W"][:, 1], stats.binom.pmf(np.arange(11), 10, np.exp(-0.4)))
+    assert_distributed(found["P"][:, 0], stats.binom.pmf(np.arange(11), 10, 0.2**0.2))
+    assert (found["pole"][:, 1] == 10).all()

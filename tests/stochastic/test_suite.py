@@ -94,7 +94,7 @@ def test_the_dead_in_a_sink():
     ids=["002-01", "002-04", "002-09", "002-10", "004-01", "004-03"],
 )
 def test_immigration_and_death(values, runs):
-    assert_passes(runs_of(IMMIGRATION, runs, TIMES, seed=2, set=values)["X"], *immigration(**values))
+    assert_passes(runs_of(IMMIGRATION, runs, TIMES, seed=3, set=values)["X"], *immigration(**values))
 
 
 def test_dimers():

@@ -37,6 +37,8 @@ class Stop(IntEnum):
     WINDOW = 0
     EVENT = 1
     LEAP = 2
+    # At the beginning of a step: which channels are busy enough to leap in it.
+    CHOICE = 3
 
 
 class Status(IntEnum):

@@ -11,7 +11,7 @@ import numpy as np
 from epizoo.model.calendar import to_dates
 from epizoo.model.definition import ClockAxis, Definition
 from epizoo.spelling import spelt
-from epizoo.stochastic.codes import SHORTFALL_COLUMNS, Kind, Status
+from epizoo.stochastic.codes import SHORTFALL_COLUMNS, Kind, Status, Stop
 from epizoo.stochastic.planning.placements import describe_shape
 from epizoo.stochastic.planning.planner import MOST_HEADS, Planner
 from epizoo.stochastic.runner import most_animals
@@ -70,7 +70,10 @@ def explain(planner: Planner, run: Run) -> str:
             return f"{mover} moves animals outside the region of '{route.target}' {where}"
     if route.kind == Kind.INFLOW and (route.given or written.in_cells):
         value = "negative" if run.fault_value < 0 else "not finite"
-    return f"{route.what} is {value} {where}: it must be finite and not negative"
+    advice = ""
+    if planner.survey.plan.leap_channel_count and (planner.survey.plan.stop_kind == Stop.CHOICE).sum() > 1:
+        advice = f"\n  help: if only a step can have led to that state, try {spelt('method', 'exact')}"
+    return f"{route.what} is {value} {where}: it must be finite and not negative{advice}"
 
 
 def _whom(planner: Planner, run: Run, route: Route) -> str:

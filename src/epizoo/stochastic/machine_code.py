@@ -55,7 +55,7 @@ from epizoo.stochastic.kernel.memory import AT_A_NUMBER, entry
 
 @entry(AT_A_NUMBER)
 def leap(plan, run, stop):
-    leaps.leap(plan, run, plan.stop_length[stop])
+    leaps.choose_or_leap(plan, run, stop)
 """
 _lock = threading.Lock()
 

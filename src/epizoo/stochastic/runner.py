@@ -126,7 +126,7 @@ def _new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool
     _allocate(run, plan.routes, "missed", "ceilings", "leapt", "haste")
     _allocate(run, plan.routes * SHORTFALL_COLUMNS, "shortfalls")
     _allocate(run, sites * plan.width, "counts", "list_starts", "list_room", "taken", "saved")
-    _allocate(run, sites * plan.channels, "low", "high", "running")
+    _allocate(run, sites * plan.channels, "is_leaping", "low", "high", "running")
     _allocate(run, sites * plan.hazards, "hazard")
     _allocate(run, 2 * run.leaves, "tree")
     _allocate(run, sites * plan.sums, "term_low", "term_high")

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.model.definition import Definition
 from epizoo.model.times import output_times
 from epizoo.stochastic.codes import Kind, Status
 from epizoo.stochastic.planning.planner import Planner
@@ -31,6 +30,8 @@ _PILOTS, _PILOT_EVENTS = 32, 4 * 10**6
 # to it, and amounts have no variance.
 _HASTE_OF_ANIMALS, _HASTE_OF_AMOUNTS = 1 / 32, 1 / 8
 _WANTED_BIAS = 1e-3
+# Expected numbers say little of a count that stays below this, and which moves event by event.
+_LARGE = 100
 _MOST_STEPS, _MOST_STEPS_TIMES_COUNTS = 2**19, 5e7
 
 
@@ -147,7 +148,6 @@ def _step(
     stretches = len(planner.agenda.stretches) - 1
     most = min(_MOST_STEPS, _MOST_STEPS_TIMES_COUNTS / _counts(planner, stepped)) / stretches
     ratio = parts = 8 if is_noisy else 2
-    watched = _series_of(planner.model, stepped) if is_noisy else slice(None)
 
     def pilots(parts: int, count: int) -> Outcome:
         return _pilots(planner, stepped, parts, most_events, range(count), expects=True)
@@ -167,6 +167,8 @@ def _step(
                 return parts, math.inf, 0.0
             parts *= 4
             continue
+        if not (watched := _watched(planner, fine, is_noisy)):
+            return parts, 0.0, 0.0
         difference, noise, slope = _differences(coarse.values[..., watched], fine.values[..., watched])
         if (difference - 3 * noise).max() / (ratio**2 - 1) <= _WANTED_BIAS or 2 * parts > most:
             bias = (difference + 2 * noise).max() / (ratio**2 - 1)
@@ -179,9 +181,15 @@ def _haste(pilots: Outcome) -> float:
     return float(np.max(haste / np.maximum(leapt, 1e-300)))
 
 
-def _series_of(model: Definition, names: Collection[str]) -> list[int]:
-    flows = [name for name, flow in model.flows.items() if (flow.target or flow.sources[0]) in names]
-    return [model.series.index(name) for name in (*names, *flows)]
+def _watched(planner: Planner, pilots: Outcome, is_noisy: bool) -> list[int]:
+    """The series of the flows that would leap, and of their ends; and without noise, all other large ones."""
+    model, leapt = planner.model, sum(run.leapt for run in pilots.threads)
+    routes = [
+        each.route for each, moved in zip(planner.program.routes, np.ravel(leapt), strict=False) if moved
+    ]
+    names = {name for each in routes for name in (each.source, each.target, each.flow and each.flow.name)}
+    is_large = (np.abs(np.nan_to_num(pilots.values)).max((0, 1)) > _LARGE) & bool(routes) & (not is_noisy)
+    return [index for index, name in enumerate(model.series) if name in names or is_large[index]]
 
 
 def _differences(coarse: Floats, fine: Floats) -> tuple[Floats, Floats, float]:

@@ -227,6 +227,7 @@ class Run(Struct):
     low: Floats
     high: Floats
     running: Floats
+    is_leaping: Ints
     # Each site's total, in the leaves of a tree of sums.
     tree: Floats
     leaves: int

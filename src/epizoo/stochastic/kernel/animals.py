@@ -120,8 +120,9 @@ def next_edge(plan: Plan, run: Run, animal: int, compartment: int) -> tuple[floa
             ends = plan.has_end[compartment * plan.clocks + clock]
             if ends or band + 1 < bands + plan.has_pool[clock]:
                 edge = plan.band_edges[plan.band_starts[clock] + min(band + 1, bands)]
-                due = run.began[animal * plan.clocks + clock] + edge
-                if due < earliest - plan.slack:
+                due = max(run.began[animal * plan.clocks + clock] + edge, run.now)
+                # Of two ends that it has both reached, it takes the last, as in the engine.
+                if due < earliest + plan.slack:
                     earliest, which = due, clock
     return earliest, which
 

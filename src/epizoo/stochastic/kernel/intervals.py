@@ -17,7 +17,7 @@ from epizoo.stochastic.kernel.memory import compiled, inlined
 
 Interval = tuple[float, float]
 _OfThree = Callable[[float, float, float], float]
-_TINY = 1e-300
+_TINY, _USEFUL = 1e-300, 1e-3
 
 
 @inlined
@@ -60,7 +60,8 @@ def divide(a: float, b: float, c: float, d: float) -> Interval:
     if a == 0 and b == 0:
         return 0.0, 0.0
     if a >= 0 and c >= 0:
-        return f.divide(a, d), b / c
+        # A divisor that is all but 0 at its lower end gives a bound of no use.
+        return f.divide(a, d), b / c if c > _USEFUL * d else np.inf
     if c > 0 or d < 0:
         first, second = _hull(a / c, a / d), _hull(b / c, b / d)
         return np.minimum(first[0], second[0]), np.maximum(first[1], second[1])

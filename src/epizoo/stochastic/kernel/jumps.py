@@ -39,7 +39,7 @@ def _total_at(plan: Plan, run: Run, site: int) -> float:
     begin, end = (0, plan.cell_channels) if site < plan.cells else (plan.cell_channels, plan.channels)
     for channel in range(begin, end):
         heads = run.counts[row + plan.channel_exposure[channel]]
-        if heads > 0:
+        if heads > 0 and not run.is_leaping[first + channel]:
             high = run.high[first + channel]
             if not (run.low[first + channel] >= 0 and high < np.inf):
                 high = _make_usable(plan, run, first, channel)
@@ -167,6 +167,9 @@ def _accepts(plan: Plan, run: Run, route: int, animal: int, low: float, high: fl
     for way in range(ways):
         run.way = way
         rate = evaluate(plan, run, plan.route_law[route])
+        if rate == np.inf and animal != NONE and _is_at_a_pole(plan, run, route):
+            run.may_sample = 0
+            return True
         if not -ROUNDING <= rate < np.inf:
             fail(run, Status.BAD_RATE.value, route, rate)
             break
@@ -179,6 +182,16 @@ def _accepts(plan: Plan, run: Run, route: int, animal: int, low: float, high: fl
     if total > high * (1 + 1e-9):
         run.missed[route] += total / high - 1
     return total > wanted and not run.status
+
+
+@compiled
+def _is_at_a_pole(plan: Plan, run: Run, route: int) -> bool:
+    """A hazard may grow without bound towards the end of a clock. It then takes the few who get there."""
+    for clock in range(plan.clocks):
+        has_clock = plan.count_strides[plan.route_source[route] * plan.axes + clock]
+        if has_clock and run.position[clock] >= plan.maxima[clock]:
+            return True
+    return False
 
 
 @compiled

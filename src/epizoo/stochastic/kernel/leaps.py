@@ -3,22 +3,52 @@
 A step is made all at once, at its middle. Its hazards are those of the state predicted for then. With them
 held, each bin in turn loses a multinomial draw for half the step, and then each again in the opposite order.
 So no bin gives more than it has, and the mean is of second order (Strang 1968).
+
+Whole animals leap only by the channels that are busy in that step. By the others they go on jumping one by
+one, so that small counts, and the thresholds that read them, stay exact (Haseltine and Rawlings 2002).
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from epizoo.stochastic.codes import NONE, Status
-from epizoo.stochastic.kernel.draws import binomial, poisson
+from epizoo.stochastic.codes import NONE, Status, Stop
+from epizoo.stochastic.kernel.draws import binomial, poisson, rounded
 from epizoo.stochastic.kernel.jumps import refresh_all
 from epizoo.stochastic.kernel.memory import compiled, evaluate
 from epizoo.stochastic.kernel.moves import ROUNDING, describe, fail, place_in_row, steer, tally
 from epizoo.stochastic.structs import Plan, Run
 
+# The events that a channel must expect in a step. Fewer cost less one by one, and could overshoot a limit.
+_BUSY = 10.0
+
 
 @compiled
-def leap(plan: Plan, run: Run, length: float) -> None:
+def choose_or_leap(plan: Plan, run: Run, stop: int) -> None:
+    if plan.stop_kind[stop] == Stop.LEAP.value:
+        _leap(plan, run, plan.stop_length[stop])
+        return
+    for site in range(plan.cells + 1):
+        for item in range(plan.leap_channel_count):
+            channel = plan.leap_channels[item]
+            address = site * plan.channels + channel
+            if _acts_at(plan, channel, site):
+                moved = _moved(plan, run, site, channel, run.high[address] * plan.stop_length[stop])
+                run.is_leaping[address] = plan.expects or moved > 0
+
+
+@compiled
+def _moved(plan: Plan, run: Run, site: int, channel: int, per_head: float) -> float:
+    """About how much a step moves by a channel; 0 if that is too few animals for a leap."""
+    moved = run.counts[site * plan.width + plan.channel_exposure[channel]]
+    moved *= per_head if plan.route_source[plan.channel_route[channel]] == NONE else min(per_head, 1.0)
+    if plan.is_continuous[plan.bin_compartment[plan.members[plan.member_starts[channel]]]]:
+        return moved if moved > 0 else 1e-300
+    return moved if moved >= _BUSY else 0.0
+
+
+@compiled
+def _leap(plan: Plan, run: Run, length: float) -> None:
     for stage in range(0 if plan.predicts else 1, 2):
         is_trial = stage == 0
         if plan.predicts and not is_trial and plan.sums:
@@ -49,32 +79,25 @@ def _find_hazards(plan: Plan, run: Run, length: float) -> None:
     for site in range(plan.cells + 1):
         for item in range(plan.leap_channel_count):
             channel = plan.leap_channels[item]
-            if not _acts_at(plan, channel, site):
+            if not run.is_leaping[site * plan.channels + channel]:
                 continue
             route, first = plan.channel_route[channel], site * plan.hazards + plan.hazard_starts[channel]
             describe(plan, run, site, plan.members[plan.member_starts[channel]])
-            heads = 0.0 if plan.route_source[route] == NONE else _heads(plan, run, site, channel)
+            heads = run.counts[site * plan.width + plan.channel_exposure[channel]]
             for way in range(plan.route_ways[route]):
                 run.way = way
                 rate = evaluate(plan, run, plan.route_law[route])
                 if not -ROUNDING <= rate < np.inf:
-                    if plan.route_source[route] == NONE or heads > 0:
+                    # Expected numbers pass through fractions of an animal, for which a law need not hold.
+                    if heads > 0 and not plan.expects:
                         fail(run, Status.BAD_RATE.value, route, rate)
                         return
                     rate = 0.0
                 run.hazard[first + way] = max(rate, 0.0)
                 if plan.expects:
-                    moved = heads * min(rate * length, 1.0)
+                    moved = _moved(plan, run, site, channel, rate * length)
                     run.leapt[route] += moved
-                    run.haste[route] += moved * rate * length
-
-
-@compiled
-def _heads(plan: Plan, run: Run, site: int, channel: int) -> float:
-    heads = 0.0
-    for member in range(plan.member_starts[channel], plan.member_starts[channel + 1]):
-        heads += run.counts[site * plan.width + plan.members[member]]
-    return heads
+                    run.haste[route] += moved * rate * length * (plan.route_source[route] != NONE)
 
 
 @compiled
@@ -87,25 +110,31 @@ def _sweep(plan: Plan, run: Run, length: float, backwards: bool, is_trial: bool)
             compartment = plan.bin_compartment[bin_]
             if plan.has_space[compartment] != (site < plan.cells):
                 continue
-            draws = not (is_trial or plan.expects or plan.is_continuous[compartment])
+            is_whole = not (plan.expects or plan.is_continuous[compartment])
             for arriving in (not backwards, backwards):
                 if arriving or run.counts[site * plan.width + bin_] > 0:
-                    _exchange(plan, run, site, bin_, length, arriving, draws, is_trial)
+                    _exchange(plan, run, site, bin_, length, arriving, is_whole, is_trial)
             if run.status:
                 return
 
 
 @compiled
 def _exchange(
-    plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, draws: bool, is_trial: bool
+    plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, is_whole: bool, is_trial: bool
 ) -> None:
-    """The arrivals from outside in one bin, or else the departures from it."""
+    """The arrivals from outside in one bin, or else the departures from it.
+
+    A trial moves the expected numbers, but keeps animals whole, so that no law sees a fraction of one.
+    """
+    draws = is_whole and not is_trial
     address, total, leaving = site * plan.width + bin_, 0.0, 0.0
     for is_counting in (True, False):
         for item in range(plan.exit_starts[bin_], plan.exit_starts[bin_ + 1]):
             channel = plan.exits[item]
             route, first = plan.channel_route[channel], site * plan.hazards + plan.hazard_starts[channel]
-            if (plan.route_source[route] == NONE) != arriving:
+            if (plan.route_source[route] == NONE) != arriving or not run.is_leaping[
+                site * plan.channels + channel
+            ]:
                 continue
             for way in range(plan.route_ways[route]):
                 hazard = run.hazard[first + way]
@@ -122,6 +151,10 @@ def _exchange(
                         share = 1.0 if hazard >= total * (1 - 1e-12) else hazard / total
                         heads = binomial(run, leaving, share) if draws else leaving * share
                         total, leaving = total - hazard, leaving - heads
+                    if is_whole and is_trial:
+                        heads = (
+                            rounded(run, heads) if arriving else min(rounded(run, heads), run.counts[address])
+                        )
                     if heads > 0 and not run.status:
                         describe(plan, run, site, bin_)
                         run.way = way

@@ -46,6 +46,8 @@ def _start(plan: Plan, run: Run) -> None:
         for place in range(plan.width):
             run.counts[site * plan.width + place] = plan.blank_row[place]
             run.list_room[site * plan.width + place] = 0
+    for address in range((plan.cells + 1) * plan.channels if plan.leap_channel_count else 0):
+        run.is_leaping[address] = False
     for route in range(plan.routes):
         run.ceilings[route] = plan.ceiling
 

@@ -87,11 +87,13 @@ class Agenda:
         inner = self.stretches[:-1, None] + np.diff(self.stretches)[:, None] * np.arange(parts) / parts
         return np.append(inner, self.stretches[-1])
 
-    def fill(self, parts: int) -> None:
-        """With each stretch in so many steps, or with none."""
+    def fill(self, parts: int, *, choosing: bool) -> None:
+        """With each stretch in so many steps, or with none. If not `choosing`, the first choice holds."""
         edges = self.edges_of_steps(parts) if parts else np.zeros(0)
         leaps = _stops((edges[:-1] + edges[1:]) / 2, Stop.LEAP, length=np.diff(edges))
-        stops = np.concatenate([self._stops, leaps, _stops(np.array([np.inf]), Stop.WINDOW)])
+        chosen = slice(None) if choosing else slice(1)
+        choices = _stops(edges[:-1][chosen], Stop.CHOICE, length=np.diff(edges)[chosen])
+        stops = np.concatenate([self._stops, choices, leaps, _stops(np.array([np.inf]), Stop.WINDOW)])
         by_time = np.argsort(stops["time"], kind="stable")
         # Stops at one time, up to rounding, stay in the order in which they were listed.
         moment = np.cumsum(np.diff(stops["time"][by_time], prepend=-np.inf) > self._slack)

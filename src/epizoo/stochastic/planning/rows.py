@@ -60,7 +60,6 @@ class Rows:
         self._check_size(sum(self._size(each.by) for each in program.routes))
         self._bin_starts = starts_of(map(self._size, self._own_axes.values()))
         self._bin_index = np.concatenate([self._levels(by) for by in self._own_axes.values()])
-        self._zero = self._claim(1)
         self._lay_out_channels()
         self._fill_counts()
         self._fill_routes()
@@ -128,6 +127,7 @@ class Rows:
                 size for number, size in zip(lasting, sizes, strict=True) if routes[number].in_cells
             ),
             channel_route=self._channel_route,
+            channel_exposure=self._exposure,
             member_starts=member_starts,
             members=members_in_order,
             route_channels=[firsts.get(number, 0) for number in range(len(routes))],
@@ -242,7 +242,6 @@ class Rows:
         hazard_starts = starts_of((leaps * self._ways[self._channel_route]).tolist())
         bins = _joined(self._bins(name) for name in self._names if name in stepped)
         self._survey.plan.update(
-            channel_exposure=np.where(leaps, self._zero, self._exposure),
             leap_channels=np.flatnonzero(leaps),
             leap_channel_count=leaps.sum(),
             leap_bins=bins,
