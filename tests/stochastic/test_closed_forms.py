@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
+from support import slow
 from whole_animals import assert_distributed, assert_mean, runs_of
 
 
@@ -87,7 +88,7 @@ def test_rates_that_switch_on_in_an_empty_model():
         assert_distributed(found[name], stats.poisson.pmf(np.arange(40), mean))
 
 
-@pytest.mark.parametrize("method", ["exact", "steps"])
+@pytest.mark.parametrize("method", ["exact", slow("steps")])
 def test_two_fast_exits_never_take_more_than_there_are(method):
     model = """
         time: {unit: day, start: 0, stop: 1, step: 1/2}
@@ -161,6 +162,7 @@ def test_each_animal_reaches_the_end_of_a_clock_at_its_own_time():
         assert_distributed(found["D"][:, column], stats.binom.pmf(np.arange(11), 10, 0.75 * chance))
 
 
+@pytest.mark.slow
 def test_a_hazard_that_reads_the_animals_clocks_through_a_ratio():
     """Those who are watched do not change the flock, so each survives by the exponential of an integral."""
     model = """

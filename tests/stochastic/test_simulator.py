@@ -31,7 +31,13 @@ def test_the_generator_is_numpys_sfc64():
 
 @pytest.mark.parametrize(
     ("name", "method"),
-    [("sir", "exact"), ("sir", "steps"), ("scrapie-breeding", None), ("panleukopenia", None)],
+    [
+        ("sir", "exact"),
+        ("sir", "steps"),
+        ("scrapie-flock", None),
+        slow("scrapie-breeding", None),
+        ("panleukopenia", None),
+    ],
 )
 def test_a_run_depends_on_the_seed_and_its_number_alone(name, method):
     source = language.load(name)
@@ -146,7 +152,11 @@ def test_steps_too_long_for_a_fast_flow_state_no_bias():
 
 
 @pytest.mark.parametrize(
-    "name", [name if name.startswith(("s", "pr")) else slow(name) for name in language.bundled_models()]
+    "name",
+    [
+        name if name in ("sir", "scrapie-flock", "prion", "panleukopenia") else slow(name)
+        for name in language.bundled_models()
+    ],
 )
 def test_every_bundled_model_runs(name):
     source = language.load(name)

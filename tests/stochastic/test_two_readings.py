@@ -207,7 +207,7 @@ def random_linear_model(seed):
     return language.load_text(json.dumps(model))
 
 
-@pytest.mark.parametrize("seed", [7, *map(slow, (each for each in range(18) if each != 7))])
+@pytest.mark.parametrize("seed", [9, *map(slow, (each for each in range(18) if each != 9))])
 def test_the_mean_of_a_random_linear_model_is_the_engines_result(seed):
     source, times = random_linear_model(seed), [0, 0.6, 1.1, 2]
     model, found = source.definition, runs_of(source, 4000, times)
