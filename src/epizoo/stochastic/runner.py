@@ -147,7 +147,7 @@ def _new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool
     _allocate(run, plan.routes * SHORTFALL_COLUMNS, "shortfalls")
     _allocate(run, sites * plan.width, "counts", "list_starts", "list_room", "saved")
     _allocate(run, sites * plan.width, "picked_route", "picked_site", "picked_bin", "taken")
-    _allocate(run, sites * plan.channels, "low", "high", "running", "condition", "watched")
+    _allocate(run, sites * plan.channels, "is_leaping", "low", "high", "running", "condition", "watched")
     _allocate(run, sites * plan.hazards, "hazard")
     _allocate(run, 2 * run.leaves, "tree")
     _allocate(run, plan.terms, "term_low", "term_high")

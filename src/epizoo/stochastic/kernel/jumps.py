@@ -98,6 +98,9 @@ def _accepts(plan: Plan, run: Run, route: int, animal: int, low: float, high: fl
     for way in range(begin, end):
         run.way = way
         rate = evaluate(plan, run, plan.route_law[route])
+        if rate == np.inf and animal != NONE and _is_at_a_pole(plan, run, route):
+            run.may_sample = 0
+            return True
         if not -ROUNDING <= rate < np.inf:
             fail(run, Status.BAD_RATE.value, route, rate)
             break
@@ -110,6 +113,16 @@ def _accepts(plan: Plan, run: Run, route: int, animal: int, low: float, high: fl
     if total > high * (1 + 1e-9):
         run.missed[route] += total / high - 1
     return total > wanted and not run.status
+
+
+@compiled
+def _is_at_a_pole(plan: Plan, run: Run, route: int) -> bool:
+    """A hazard may grow without bound towards the end of a clock. It then takes the few who get there."""
+    for clock in range(plan.clocks):
+        has_clock = plan.count_strides[plan.route_source[route] * plan.axes + clock]
+        if has_clock and run.position[clock] >= plan.maxima[clock]:
+            return True
+    return False
 
 
 @compiled

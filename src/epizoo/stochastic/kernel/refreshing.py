@@ -23,7 +23,7 @@ def _total_at(plan: Plan, run: Run, site: int) -> float:
         plan.channel_ranges[int(site == plan.cells)], plan.channel_ranges[1 + (site == plan.cells)]
     ):
         heads = run.counts[row + plan.channel_exposure[channel]]
-        if heads > 0:
+        if heads > 0 and not run.is_leaping[first + channel]:
             high = run.high[first + channel]
             if not (run.low[first + channel] >= 0 and high < np.inf):
                 high = _make_usable(plan, run, first, channel)

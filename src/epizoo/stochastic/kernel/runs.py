@@ -49,6 +49,8 @@ def _start(plan: Plan, run: Run) -> None:
             run.list_room[site * plan.width + place] = 0
         for channel in range(plan.channel_ranges[2], plan.channels):
             run.condition[site * plan.channels + channel] = 0
+    for address in range((plan.cells + 1) * plan.channels if plan.leap_channel_count else 0):
+        run.is_leaping[address] = False
     for route in range(plan.routes):
         run.ceilings[route], run.queued[route], run.dequeued[route] = plan.ceiling, 0, 0
         # A run that is made again with more room meets its shortfalls again.
@@ -104,7 +106,7 @@ def _make_stop(plan: Plan, run: Run) -> None:
             run.narrowed[axis] = NONE
         fire(plan, run, stop)
     else:
-        if plan.stop_kind[stop] == Stop.LEAP.value:
+        if plan.stop_kind[stop] != Stop.WINDOW.value:
             leap(plan, run, stop)
         else:
             run.window, run.has_begun = plan.stop_detail[stop], True
