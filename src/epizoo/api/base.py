@@ -55,9 +55,8 @@ class Answer(ABC):
         return render_summary(self._summary())
 
     def _accounts(self) -> list[Account]:
-        """How each table was taken: those of the model's parameters, and those that this command read."""
-        parameters = self._source.definition.parameters.values() if self._source else ()
-        return [*self._own_accounts(), *(each.account for each in parameters if each.account)]
+        """How each table was taken: those of the model, and those that this command read."""
+        return [*self._own_accounts(), *(self._source.accounts if self._source else ())]
 
     def _own_accounts(self) -> list[Account]:
         return []

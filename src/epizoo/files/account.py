@@ -31,6 +31,21 @@ class Account:
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.file}: {message}")
 
+    def is_of_same_table(self, other: Account) -> bool:
+        return (self.file, self.rows, [*self.columns]) == (other.file, other.rows, [*other.columns])
+
+    def joined(self, other: Account) -> Account:
+        """Two readings of one table. A column that both use keeps its role in this one."""
+        return Account(
+            self.file,
+            self.rows,
+            {column: role or other.columns[column] for column, role in self.columns.items()},
+            self.period or other.period,
+            other.words | self.words,
+            list(dict.fromkeys(self.notes + other.notes)),
+            self.warnings + other.warnings,
+        )
+
     def as_data(self) -> dict[str, Any]:
         used = {column: role for column, role in self.columns.items() if role}
         about_rows = {"period": self.period, "words": self.words, "notes": self.notes}

@@ -240,6 +240,10 @@ def is_date(cell: Cell) -> bool:
     return any(parse_period(cell, order) for order in _ORDERS)
 
 
+def is_date_or_serial(cell: Cell) -> bool:
+    return bool(_serial(cell, EXCEL_EPOCH) or first_of_two_years(cell)) or is_date(cell)
+
+
 def orders_shown(cells: Iterable[Cell]) -> set[str]:
     """The orders that some cell proves: 22/03/1995 proves dmy, 03/04/1995 nothing."""
     orders = set()

@@ -8,17 +8,23 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from itertools import islice
 
 from epizoo.errors import InputError
+from epizoo.files.bulk import split_columns
 from epizoo.files.cells import clean, is_missing
-from epizoo.files.layout import is_value
+from epizoo.files.layout import HEAD_ROWS, is_value
 from epizoo.files.numbers import is_number
-from epizoo.files.sheets import MAX_CELLS, Row, Sheet, keep_filled, too_many_cells
+from epizoo.files.sheets import MAX_CELLS, Bulk, Row, Sheet, keep_filled, too_many_cells
 
 _SEPARATORS = "\t;|,"  # the comma loses a tie, as it may be a decimal mark
 _DECLARATION = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _SAMPLE_ROWS, _SAMPLE_CHARACTERS = 300, 3_000_000
+# From this many lines on, splitting by columns repays the import of pandas.
+LONG = 10_000
+_TAIL_LINES = 50
 _END = "\x01"  # decoded text never holds it
 
 
@@ -30,8 +36,33 @@ def read_delimited(text: str, name: str) -> Sheet:
         text, separator = text[declared.end() :], declared[1]
     else:
         separator = _find_separator(text[:_SAMPLE_CHARACTERS], name)
-    rows = keep_filled(_split(text, separator, name), name)
-    return Sheet(name, rows, separator if separator in _SEPARATORS else None, is_text=True)
+    sheet = Sheet(name, [], separator if separator in _SEPARATORS else None, is_text=True)
+
+    @cache
+    def whole() -> Sheet:
+        return replace(sheet, rows=keep_filled(_split(text, separator, name), name))
+
+    if separator != " " and separator.isascii() and (lines := text.count("\n")) >= LONG:
+        start, end = _middle(text)
+        first, last = text.count("\n", 0, start) + 1, lines - text.count("\n", end)
+        with suppress(InputError):  # a cut may fall inside quotes
+            head = keep_filled(_split(text[:start], separator, name), name)
+            tail = keep_filled(_split(text[end:], separator, name, last + 1), name)
+            width = max((len(row.cells) for row in head), default=0)
+            is_usual = len(head) > HEAD_ROWS and tail and width * lines <= MAX_CELLS
+            if is_usual and (split := split_columns(text[start:end], separator, first)):
+                return replace(sheet, rows=head + tail, bulk=Bulk(*split, whole))
+    return whole()
+
+
+def _middle(text: str) -> tuple[int, int]:
+    """Where the lines begin and end that lie between those in which a header or footnotes may be."""
+    start, end = 0, len(text.rstrip())
+    for _ in range(2 * HEAD_ROWS + 2):
+        start = text.find("\n", start) + 1
+    for _ in range(_TAIL_LINES):
+        end = max(start - 1, text.rfind("\n", 0, end))
+    return start, end + 1
 
 
 def check_size(data: bytes, name: str) -> None:
@@ -43,12 +74,12 @@ def check_size(data: bytes, name: str) -> None:
             raise too_many_cells(name)
 
 
-def _split(text: str, separator: str, name: str) -> Iterator[Row]:
+def _split(text: str, separator: str, name: str, first: int = 1) -> Iterator[Row]:
     """Rows, each numbered by its first line. A last line of our own shows up a quote left open."""
     lines = io.StringIO(f"{text}\n{_END}")
     source = (line.strip() + "\n" for line in lines) if separator == " " else lines
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    number = 1
+    number = first
     try:
         for fields in reader:
             if fields == [_END]:
@@ -56,7 +87,7 @@ def _split(text: str, separator: str, name: str) -> Iterator[Row]:
             if fields and _END in fields[-1]:
                 break
             yield Row(number, [clean(field) for field in fields])
-            number = reader.line_num + 1
+            number = reader.line_num + first
     except csv.Error:
         raise InputError(f"{name}, row {number}: a cell is too long, or its quote is never closed") from None
     raise InputError(f'{name}, row {number}: a quote (") is opened and never closed')

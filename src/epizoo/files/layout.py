@@ -4,32 +4,72 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
 
 from epizoo.errors import InputError
 from epizoo.files.account import listed_rows
 from epizoo.files.cells import Cell, as_text, is_missing, quoted
+from epizoo.files.columns import Column, Indices
 from epizoo.files.dates import is_date
 from epizoo.files.headers import Header, joined, part_units, under_periods, with_units
 from epizoo.files.levels import NO_AXES, Axes
 from epizoo.files.numbers import is_number
-from epizoo.files.sheets import Row, Sheet
-from epizoo.files.totals import without_totals
+from epizoo.files.sheets import Bulk, Row, Sheet
+from epizoo.files.totals import marks_among, without_totals
 from epizoo.files.units import is_bracketed_unit, is_unit_word
 
 _MAX_TITLE_ROWS = 100
 _SAMPLE_ROWS = 200
+# No later row has a say in where the header is.
+HEAD_ROWS = _MAX_TITLE_ROWS + 2 * _SAMPLE_ROWS
 _COMMENT = re.compile(r"#+ |// |```")
 _NOTE = re.compile(r"\*+ \S|[†‡©] ?\S|(?:data )?(?:sources?|notes?|footnotes?) ?:", re.IGNORECASE)
+_MAY_BE_COMMENT = re.compile(f"#|{_COMMENT.pattern}|{_NOTE.pattern}", re.IGNORECASE)
 
 
-class Layout(NamedTuple):
-    """`warnings` name the rows that were left out though they might be data. `units` is a row's number."""
+@dataclass(frozen=True)
+class Layout:
+    """`warnings` name the rows that were left out though they might be data. `units` is a row's number.
 
+    The rows of the sheet's bulk are all data, and are not in the `body`.
+    """
+
+    sheet: Sheet
     header: Header
     body: list[Row]
     warnings: tuple[str, ...] = ()
     units: int | None = None
+    _columns: dict[int, Column] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def row_numbers(self) -> Indices:
+        numbers, bulk = np.array([row.number for row in self.body], dtype=np.int64), self.sheet.bulk
+        return np.insert(numbers, np.searchsorted(numbers, bulk.numbers[0]), bulk.numbers) if bulk else numbers
+
+    @cached_property
+    def used(self) -> set[int]:
+        """The positions at which some row of data is filled."""
+        columns = self.sheet.bulk.columns if self.sheet.bulk else []
+        in_bulk = {position for position, column in enumerate(columns) if any(column.distinct)}
+        return in_bulk.union(*(row.used for row in self.body))
+
+    def column(self, position: int) -> Column:
+        if position not in self._columns:
+            self._columns[position] = self._gathered(position)
+        return self._columns[position]
+
+    def _gathered(self, position: int) -> Column:
+        cells = [row.cells[position] if position < len(row.cells) else "" for row in self.body]
+        if not (bulk := self.sheet.bulk):
+            return Column.of(cells)
+        above = sum(row.number < bulk.numbers[0] for row in self.body)
+        middle = bulk.columns[position : position + 1] or [Column([""], np.zeros_like(bulk.numbers))]
+        return Column.joined(Column.of(cells[:above]), *middle, Column.of(cells[above:]))
 
 
 def is_value(cell: Cell) -> bool:
@@ -39,6 +79,53 @@ def is_value(cell: Cell) -> bool:
 
 def find_table(sheet: Sheet, axes: Axes = NO_AXES) -> Layout:
     """The header, and the rows of data below it. A row that names a level of the `axes` is no total."""
+    if sheet.bulk is None:
+        return _find_table(sheet, axes)
+    with suppress(InputError):
+        if _is_all_data(sheet.bulk, layout := _find_table(sheet, axes), axes):
+            return layout
+    return _find_table(sheet.bulk.whole(), axes)
+
+
+def _is_all_data(bulk: Bulk, layout: Layout, axes: Axes) -> bool:
+    """Whether each rule of `_find_table` would keep every row of the bulk, and decide the others as it has."""
+    rows, header, kept = layout.sheet.rows, layout.header.row, {row.number for row in layout.body}
+    if not len(bulk.numbers) or layout.warnings:
+        return False
+    head = [row for row in rows if row.number < bulk.numbers[0]]
+    if not {head[-1].number, rows[len(head)].number} <= kept:
+        return False
+    # Prose at the end is a footnote or not, by the rows above it.
+    if _is_prose(layout.body[-1], header) or (header.cells[0] == "" and layout.sheet.separator not in (",", "|")):
+        return False
+    held = [set(column.distinct) for column in bulk.columns]
+    could_repeat = any(
+        all(at < len(held) and row.cells[at] in held[at] for at in row.used)
+        for row in head
+        if row.number not in kept
+    )
+    cells = set[Cell]().union(*held)
+    return not (
+        could_repeat
+        or any(each != {""} for each in held[len(header.cells) :])
+        or any(_MAY_BE_COMMENT.match(as_text(cell)) for cell in _leading(bulk))
+        or marks_among(cells.union(*(row.cells for row in layout.body)), _levels(axes))
+    )
+
+
+def _leading(bulk: Bulk) -> Iterator[Cell]:
+    """Every cell that may be the first one filled in its row."""
+    for column in bulk.columns:
+        yield from column.distinct
+        if "" not in column.distinct:
+            return
+
+
+def _levels(axes: Axes) -> Iterator[str]:
+    return (level for axis in axes.values() for level in axis.levels)
+
+
+def _find_table(sheet: Sheet, axes: Axes) -> Layout:
     if not sheet.rows:
         raise InputError(f"{sheet.name}: the file is empty")
     found, top, end = _find_header(sheet)
@@ -53,7 +140,7 @@ def find_table(sheet: Sheet, axes: Axes = NO_AXES) -> Layout:
         body, doubtful = _without_footnotes(body, header)
         if doubtful:
             warnings.append(f"row {doubtful.number}, {quoted(doubtful.filled[0])}, is left out as a footnote")
-        body, totals = without_totals(body, [level for axis in axes.values() for level in axis.levels])
+        body, totals = without_totals(body, _levels(axes))
         if totals:
             warnings.append(f"totals are left out: {listed_rows(row.number for row in totals)}")
     units = body[0] if body and _is_units(body[0], body[1:2]) else None
@@ -64,7 +151,7 @@ def find_table(sheet: Sheet, axes: Axes = NO_AXES) -> Layout:
     first = re.sub(r"^#+\s*(?=\S)", "", as_text(header.cells[0]))  # as NumPy writes a header
     found = found._replace(row=Row(header.number, [first, *header.cells[1:]]))
     return Layout(
-        with_units(found, units) if units else found, body, tuple(warnings), units.number if units else None
+        sheet, with_units(found, units) if units else found, body, tuple(warnings), units.number if units else None
     )
 
 

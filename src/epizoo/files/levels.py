@@ -15,10 +15,14 @@ from epizoo.files.vocabulary import folded
 
 
 class Axis(NamedTuple):
-    """What a reader of tables needs of a model's axis. One without `levels` is a clock."""
+    """What a reader of tables needs of a model's axis. One without `levels` is a clock.
+
+    The name of the `column` from which its levels came stands for it in other tables.
+    """
 
     levels: Sequence[str] = ()
     alleles: Collection[str] = ()
+    column: str | None = None
 
     def among(self, names: Iterable[str]) -> list[str]:
         """The `names` that are its levels, or classes of a clock."""

@@ -36,7 +36,7 @@ def own_days(table: Table, name: str, unit: str, *, by_name: bool) -> float:
 
 def warn_of_scale(table: Table, name: str, *, counts: bool = False) -> None:
     heading = table.heading(name)
-    if has_scale(heading) and not any("%" in (text or "") for text in table.texts(name)):
+    if has_scale(heading) and not any("%" in str(cell) for cell in table.column(name).distinct):
         advice = "For 0.12, write 12% in the cell" if "%" in heading else "Write the numbers in full"
         advice = "Give the numbers that were counted" if counts else advice
         table.account.warn(f"'{heading}' is read as it stands: 12 is 12. {advice}")

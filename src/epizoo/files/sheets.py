@@ -7,7 +7,7 @@ import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from numbers import Real
@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from epizoo.errors import EpizooWarning, InputError
 from epizoo.files.cells import Cell, clean, name_key
+from epizoo.files.columns import Column, Indices
 from epizoo.files.dates import EXCEL_EPOCH
 from epizoo.files.opendocument import Merge, ods_merges
 from epizoo.files.vocabulary import SYNONYMS, word_key
@@ -39,9 +40,17 @@ class Row(NamedTuple):
         return {position for position, cell in enumerate(self.cells) if cell != ""}
 
 
-@dataclass(frozen=True)
+class Bulk(NamedTuple):
+    """The middle rows of a long text, as columns. `whole` reads the text again, with every row by itself."""
+
+    numbers: Indices
+    columns: list[Column]
+    whole: Callable[[], Sheet]
+
+
+@dataclass(frozen=True, eq=False)
 class Sheet:
-    """The rows that are not empty, titles and notes included."""
+    """The rows that are not empty, titles and notes included. Those in its `bulk` are not among `rows`."""
 
     name: str
     rows: list[Row]
@@ -50,6 +59,7 @@ class Sheet:
     is_text: bool = False
     # For the row and position of each cell that is merged with one above it, the value that they show.
     merged: Mapping[tuple[int, int], Cell] = field(default_factory=dict)
+    bulk: Bulk | None = None
 
 
 def keep_filled(rows: Iterable[Row], name: str) -> list[Row]:

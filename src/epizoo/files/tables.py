@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import difflib
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -17,6 +18,7 @@ from epizoo.errors import InputError
 from epizoo.files import dates, numbers
 from epizoo.files.account import Account, listed_rows
 from epizoo.files.cells import Cell, CellError, as_text, is_missing, name_key, quoted
+from epizoo.files.columns import Column, Indices
 from epizoo.files.dates import Period
 from epizoo.files.delimited import check_size, read_delimited
 from epizoo.files.headers import GROUP, Header, grouping
@@ -25,7 +27,8 @@ from epizoo.files.levels import NO_AXES, Axes
 from epizoo.files.measurements import Measurements, parse_measurements
 from epizoo.files.names import EVENTS, describes, may_be_described
 from epizoo.files.sheets import Sheet, frame_rows, read_workbook
-from epizoo.files.text import decode, read_bytes
+from epizoo.files.shelf import MAX_BYTES, Shelf
+from epizoo.files.text import decode, unpacked
 from epizoo.files.totals import is_total
 from epizoo.files.units import stated_units
 from epizoo.files.vocabulary import SYNONYMS, folded, word_key
@@ -34,7 +37,6 @@ from epizoo.spelling import as_mapping, spelt, spelt_entry
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-MAX_BYTES = 100_000_000
 _COLUMNS_LISTED = 30
 # In place of a column's name in `columns`: every row counts as one.
 EACH_ROW = "1"
@@ -75,44 +77,55 @@ def read_table(
     options: TableOptions = TableOptions(),
     wanted: Sequence[str] = (),
     axes: Axes = NO_AXES,
+    shelf: Shelf | None = None,
 ) -> Table:
     """Read a table that has a header and at least one row. A file's format is told by its content.
 
     Of a workbook, the sheet is taken that has the most of the columns `wanted`. `axes` are the model's,
-    whose levels may head groups of columns, or be called `total`.
+    whose levels may head groups of columns, or be called `total`. A file on the `shelf` is not read again.
     """
     if isinstance(source, str | os.PathLike):
-        sheet = read_sheet(Path(source), options, [options.columns.get(name, name) for name in wanted])
-        return Table(sheet, find_table(sheet, axes), options, axes)
+        names = [options.columns.get(name, name) for name in wanted]
+        return Table(read_layout(Path(source), options, names, axes, shelf or Shelf()), options, axes)
 
     from pandas import DataFrame
 
     if not isinstance(source, DataFrame):
         raise InputError(f"a table must be the path of a file or a DataFrame, not {type(source).__name__}")
     header, body = frame_rows(source)
-    return Table(Sheet("the DataFrame", body), Layout(Header(header), body), options)
+    return Table(Layout(Sheet("the DataFrame", body), Header(header), body), options, axes)
 
 
-def read_sheet(path: Path, options: TableOptions, wanted: Sequence[str] = ()) -> Sheet:
-    data, name = read_bytes(path, limit=MAX_BYTES), str(path)
+def read_layout(path: Path, options: TableOptions, wanted: Sequence[str], axes: Axes, shelf: Shelf) -> Layout:
+    name = str(path)
+    data = shelf.once((path, "unpacked"), lambda: unpacked(shelf.content(path), name, limit=MAX_BYTES))
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return read_workbook(data, name, options.sheet, wanted)
-    if options.sheet is not None:
+        sheet = shelf.once(
+            (path, options.sheet, tuple(wanted)), lambda: read_workbook(data, name, options.sheet, wanted)
+        )
+    elif options.sheet is not None:
         raise InputError(f"{name}: {spelt('sheet')} is for workbooks, and this is a text file")
+    else:
+        sheet = shelf.once((path, "text", options.encoding), lambda: _read_text(data, name, options.encoding))
+    return shelf.once((sheet, *axes.values()), lambda: find_table(sheet, axes))
+
+
+def _read_text(data: bytes, name: str, encoding: str | None) -> Sheet:
     check_size(data, name)
-    return read_delimited(decode(data, name, options.encoding), name)
+    return read_delimited(decode(data, name, encoding), name)
 
 
 class Table:
     """Named columns, each read on request as text, numbers or dates.
 
-    `columns` are the names as written, and `rows` has the number in the file of each row of data.
+    `columns` are the names as written, and `row_numbers` has the number in the file of each row of data.
     Methods take our name for a column, which `find` turns into the file's. Whoever uses a column says how,
     by `take`, and that goes into the `account`.
     """
 
-    def __init__(self, sheet: Sheet, layout: Layout, options: TableOptions, axes: Axes = NO_AXES) -> None:
-        (header, groups, headings), body = layout.header, layout.body
+    def __init__(self, layout: Layout, options: TableOptions, axes: Axes = NO_AXES) -> None:
+        sheet, (header, groups, headings), body = layout.sheet, layout.header, layout.body
+        self._axes = axes
         self._key, self._groups = grouping(groups, axes)
         self._strays = [
             name for name, pair in groups.items() if name not in self._groups and not any(map(is_total, pair))
@@ -120,26 +133,25 @@ class Table:
         named = [(position, as_text(cell)) for position, cell in enumerate(header.cells) if cell != ""]
         self.name, self.options = sheet.name, options
         self.columns = tuple(name for _, name in named)
-        self.rows = tuple(row.number for row in body)
+        self.row_numbers = layout.row_numbers
         self._separator, self._epoch = sheet.separator, sheet.epoch
-        self._cells = {
-            name: [row.cells[position] if position < len(row.cells) else "" for row in body]
-            for position, name in named
-        }
+        self._cells = {name: layout.column(position) for position, name in named}
+        # With the rows that `only` leaves out, since they too show how dates and numbers are written.
+        self._whole: list[Column] = []
         self._headings = {name: headings.get(position, name) for position, name in named}
         self._filled: set[str] = set()
         self._merged = {
-            name: [
+            name: Column.of([
                 sheet.merged.get((row.number, position), cell)
-                for row, cell in zip(body, self._cells[name], strict=True)
-            ]
+                for row, cell in zip(body, self._cells[name].cells, strict=True)
+            ])
             for position, name in named
             if any(at == position and number > header.number for number, at in sheet.merged)
         }
         self._asked: dict[str, str] = {}
         self._renamed: dict[str, str] = {}
         self.account = Account(
-            self.name, len(body), dict.fromkeys(self.columns), notes=_left_out(sheet, layout)
+            self.name, len(self), dict.fromkeys(self.columns), notes=_left_out(layout)
         )
         if not body:
             raise self.error(None, None, "the table has a header but no rows of data")
@@ -155,7 +167,19 @@ class Table:
                 self._renamed[name_key(ours)] = self._match(theirs) or self._refuse_missing([theirs], ours)
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.row_numbers)
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return tuple(self.row_numbers.tolist())
+
+    def only(self, rows: Indices) -> Table:
+        """The table of these rows of data. It shares the names of the columns and the account."""
+        part = copy.copy(self)
+        part.row_numbers, part._whole = self.row_numbers[rows], self._evidence()
+        part._cells = {name: column.only(rows) for name, column in self._cells.items()}
+        part._merged = {name: column.only(rows) for name, column in self._merged.items()}
+        return part
 
     def has(self, name: str) -> bool:
         return self.find(name) is not None
@@ -163,7 +187,20 @@ class Table:
     def find(self, name: str) -> str | None:
         """The column's name in the file: the one given in `columns`, the same name, or a usual one for it."""
         self._asked[name_key(name)] = name
-        return self._renamed.get(name_key(name)) or self._match(name) or self._synonym(name)
+        return self._renamed.get(name_key(name)) or self._of_axis(name) or self._match(name) or self._synonym(name)
+
+    def best_for(self, axis: str, names: Sequence[str]) -> str | None:
+        """Of our `names`, the one that `columns` gives, or else the first whose cells best fit the axis."""
+        present = list(filter(self.has, names))
+        given = [name for name in present if name_key(name) in map(name_key, self.options.columns)]
+        if len(present := given or present) < 2:
+            return next(iter(present), None)
+        return max(present, key=lambda name: self.share_of_levels(axis, str(self.find(name))))
+
+    def share_of_levels(self, axis: str, column: str) -> float:
+        """Of the distinct cells of a column of the file."""
+        texts = [as_text(cell) for cell in self._cells[column].distinct if cell != ""]
+        return len(self._axes[axis].among(texts)) / max(len(texts), 1)
 
     def heading(self, name: str) -> str:
         """The column's name in the file, with its group and its unit if other rows give them."""
@@ -183,7 +220,7 @@ class Table:
             column
             for column in filter(self.is_free, self.columns)
             if any(describes(each, name) for each in {column, self._headings.get(column, column)})
-            and _can_be(name, self._cells[column])
+            and _can_be(name, self._cells[column].cells)
         ]
 
     def is_free(self, column: str) -> bool:
@@ -209,20 +246,24 @@ class Table:
             self.account.columns[column] = role
 
     def add(self, name: str, cells: list[Cell]) -> None:
-        self._cells[name] = cells
+        self._cells[name] = Column.of(cells)
         self.rename(name, name)
 
     def fill(self, column: str, cells: list[Cell]) -> None:
         """Give the column `cells`, which have a value from above in place of each blank."""
-        self._merged[column] = cells
+        self._merged[column] = Column.of(cells)
         self._filled.add(column)
+
+    def replace(self, name: str, cells: Column) -> None:
+        column = str(self.find(name))
+        (self._merged if column in self._merged else self._cells)[column] = cells
 
     def from_above(self, name: str) -> np.ndarray:
         """Which cells are blank in the file, and have their value from one above."""
         return np.array(
             [
                 own != shown
-                for own, shown in zip(self._cells[str(self.find(name))], self.cells(name), strict=True)
+                for own, shown in zip(self._cells[str(self.find(name))].cells, self.cells(name), strict=True)
             ]
         )
 
@@ -241,6 +282,9 @@ class Table:
         return self.account
 
     def cells(self, name: str) -> list[Cell]:
+        return self.column(name).cells
+
+    def column(self, name: str) -> Column:
         """A cell that is merged with one above it has that one's value."""
         column = self.find(name) or self._refuse_missing([name], name)
         return self._merged.get(column) or self._cells[column]
@@ -254,22 +298,24 @@ class Table:
 
     def numbers(self, name: str) -> NDArray[np.float64]:
         """Finite numbers, and NaN when missing."""
-        with self.reading(name):
-            return numbers.parse_numbers(self.cells(name), self._mark(self.cells(name)))
+        column = self.column(name)
+        with self.reading(name, column):
+            return numbers.parse_numbers(column.distinct, self._mark(column.distinct))[column.codes]
 
     def measurements(self, name: str, *, counts: bool) -> Measurements:
         """One that is merged over several rows stands in the first alone."""
         self.require(name)
         self._merged.pop(column := str(self.find(name)), None)
+        cells = self._cells[column].cells
         with self.reading(name):
-            return parse_measurements(self._cells[column], self._mark(self._cells[column]), counts=counts)
+            return parse_measurements(cells, self._mark(cells), counts=counts)
 
     def holds_numbers(self, name: str) -> bool:
-        return _is_numeric(self.cells(name))
+        return _is_numeric(self.column(name).distinct)
 
     def holds_dates(self, name: str) -> bool:
         """Whether most of the column is written as dates. Years and serial numbers count as numbers."""
-        return _holds_dates(self.cells(name))
+        return _holds_dates(self.column(name).distinct)
 
     def written_periods(self, name: str, blank: Collection[Cell] = ()) -> list[Period | None]:
         """The first day and the day after the last of each cell of one column. Cells in `blank` have none."""
@@ -279,7 +325,7 @@ class Table:
                 return seasons
             order = (
                 (self.options.dates if self.options.dates in ("dmy", "mdy") else None)
-                or _settle(dates.orders_shown, cells, self._cells.values())
+                or _settle(dates.orders_shown, cells, (each.distinct for each in self._evidence()))
                 or dates.customary_order(cells)
             )
             return dates.parse_periods(cells, order, self._epoch)
@@ -314,26 +360,27 @@ class Table:
 
     def _lengthen(self, moved: Mapping[str, tuple[str, str]], key: str) -> None:
         """`moved` gives for each column its value of `key`, and the new column to which its cells go."""
-        source = {place: self._cells[name] for name, place in moved.items()}
+        source = {place: self._cells[name].cells for name, place in moved.items()}
         blocks, names = (dict.fromkeys(each) for each in zip(*source, strict=True))
         blank: list[Cell] = [""] * len(self)
         for name, (_, new) in moved.items():
             heading = self._headings.get(name, name)
             if heading != name and (units := stated_units(heading)) and not stated_units(new):
                 self._headings[new] = f"{new} ({units[-1]})"
-        self._merged = {n: cells * len(blocks) for n, cells in self._merged.items() if n not in moved}
+        again = np.tile(np.arange(len(self)), len(blocks))
+        self._merged = {n: column.only(again) for n, column in self._merged.items() if n not in moved}
         self._cells = {
-            **{n: cells * len(blocks) for n, cells in self._cells.items() if n not in moved},
-            key: [block for block in blocks for _ in self.rows],
-            **{n: [cell for block in blocks for cell in source.get((block, n), blank)] for n in names},
+            **{n: column.only(again) for n, column in self._cells.items() if n not in moved},
+            key: Column.of([block for block in blocks for _ in blank]),
+            **{n: Column.of([cell for block in blocks for cell in source.get((block, n), blank)]) for n in names},
         }
-        self.columns, self.rows = tuple(self._cells), self.rows * len(blocks)
+        self.columns, self.row_numbers = tuple(self._cells), self.row_numbers[again]
 
     def error(self, index: int | None, column: str | None, message: str) -> InputError:
         """An error to raise, placed at the row of data `index` (from 0) and at a column."""
         place = [self.name]
         if index is not None:
-            place.append(f"row {self.rows[index]}")
+            place.append(f"row {self.row_numbers[index]}")
         if column is not None:
             place.append(f"column {quoted(self.find(column) or column)}")
         return InputError(f"{', '.join(place)}: {message}")
@@ -343,17 +390,23 @@ class Table:
             raise self.error(int(np.argmax(wrong)), column, cause)
 
     def listed(self, chosen: np.ndarray) -> str:
-        return listed_rows(self.rows[index] for index in np.flatnonzero(chosen))
+        return listed_rows(self.row_numbers[np.flatnonzero(chosen)].tolist())
 
     @contextmanager
-    def reading(self, name: str) -> Iterator[None]:
+    def reading(self, name: str, column: Column | None = None) -> Iterator[None]:
+        """Places the fault of a cell. With a `column`, it is its distinct cells that are read."""
         try:
             yield
         except CellError as error:
-            raise self.error(error.index, name, str(error)) from None
+            raise self.error(int(column.firsts[error.index]) if column else error.index, name, str(error)) from None
+
+    def _evidence(self) -> list[Column]:
+        return self._whole or list(self._cells.values())
 
     def _mark(self, cells: list[Cell]) -> str:
-        numeric = (column for column in self._cells.values() if _is_numeric(column))
+        if all(not isinstance(cell, str) or cell.isdigit() for cell in cells):
+            return "."
+        numeric = (each.distinct for each in self._evidence() if _is_numeric(each.distinct))
         return (
             self.options.decimal
             or _settle(numbers.marks_shown, cells, numeric)
@@ -364,6 +417,17 @@ class Table:
         matches = [column for column in self.columns if column == name]
         matches = matches or [c for c in self.columns if name_key(folded(c)) == name_key(folded(name))]
         return self._only(matches, name)
+
+    def _of_axis(self, name: str) -> str | None:
+        """The column named as the one from which an axis has its levels, unless its own name fits better."""
+        if name not in self._axes or not (alias := self._axes[name].column):
+            return None
+        own, column = self._match(name), self._match(alias)
+        if own and column and own != column:
+            column = max(own, column, key=lambda each: self.share_of_levels(name, each))
+        if column:
+            self.rename(name, column)
+        return column
 
     def _synonym(self, name: str) -> str | None:
         usual = [column for column in self.columns if word_key(column) in SYNONYMS.get(name, ())]
@@ -406,11 +470,11 @@ def _closest(name: str, columns: Sequence[str]) -> str | None:
     return by_key[close[0]] if close else None
 
 
-def _left_out(sheet: Sheet, layout: Layout) -> list[str]:
-    header, body = layout.header.row, layout.body
+def _left_out(layout: Layout) -> list[str]:
+    sheet, header, body = layout.sheet, layout.header.row, layout.body
     kept = {layout.units, *(row.number for row in body)}
     below = [row.number for row in sheet.rows if row.number > header.number and row.number not in kept]
-    nameless = sorted(position + 1 for position in set().union(*(row.used for row in body)) - header.used)
+    nameless = sorted(position + 1 for position in layout.used - header.used)
     return [
         *[f"row {layout.units} gives the units of the columns"] * bool(layout.units),
         *[f"left out as notes, totals or a repeated header: {listed_rows(below)}"] * bool(below),

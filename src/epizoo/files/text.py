@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import re
 import warnings
+import zlib
 from pathlib import Path
 
 from epizoo.errors import EpizooWarning, InputError
@@ -19,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_NOT_CONTROL = bytes(code for code in range(256) if not _CONTROL.match(chr(code)))
 _LETTER = r"[^\W\d_ªºµ²³¹¼½¾]"
 # Another script read as Windows-1252 gives runs of accented letters; another Latin code page
 # gives symbols inside words.
@@ -48,6 +52,19 @@ def read_bytes(path: Path, *, limit: int) -> bytes:
     return data
 
 
+def unpacked(data: bytes, name: str, *, limit: int) -> bytes:
+    """What gzipped `data` hold, which may be at most `limit` bytes. Other data are given as they are."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{name}: this gzipped file is damaged or cut short") from None
+    if len(data) > limit:
+        raise InputError(f"{name}: the file unpacks to more than the limit of {limit / 1e6:.3g} MB")
+    return data
+
+
 def read_text(path: Path, *, limit: int) -> str:
     """The text of a file of at most `limit` bytes, in any usual encoding, with LF line ends."""
     return decode(read_bytes(path, limit=limit), str(path))
@@ -64,9 +81,11 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         place = f" at byte {error.start}" if isinstance(error, UnicodeDecodeError) else ""
         raise InputError(f"{name}: not valid {encoding} text{place}; save it again as UTF-8") from None
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
-    if _CONTROL.search(text):
+    if text.encode(errors="surrogatepass").translate(None, _NOT_CONTROL):
         raise InputError(f"{name}: this is not a text file (it holds binary data)")
-    return re.sub(r"\r\r\n|\r\n?", "\n", text)
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\r\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -91,7 +110,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _decode_unmarked(data: bytes, name: str) -> str:
     text = data.decode("utf-8", errors="surrogateescape")
-    strays = len(_STRAY_BYTE.findall(text))
+    strays = 0 if text.isascii() else len(_STRAY_BYTE.findall(text))
     if not strays:
         return text
     if len(re.findall(r"[^\x00-\x7f]", text)) >= 3 * strays:  # UTF-8, with a little pasted into it

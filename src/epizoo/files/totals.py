@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from epizoo.files.cells import Cell, as_text
 from epizoo.files.dates import is_year
@@ -33,14 +33,19 @@ def is_total(cell: Cell) -> bool:
     return bool(_TOTAL.fullmatch(folded(as_text(cell))))
 
 
-def without_totals(body: list[Row], levels: Collection[str]) -> tuple[list[Row], list[Row]]:
-    """The rows of data, and the totals. A word that is one of a model's `levels` marks no total."""
-    spared = set(map(folded, levels))
-    texts = {cell for row in body for cell in row.cells if isinstance(cell, str)}
-    marks = {text for text in texts if _HINT.search(text) and folded(text) not in spared}
+def marks_among(cells: Iterable[Cell], levels: Iterable[str]) -> set[str]:
+    """The cells that may mark a total. A word that is one of a model's `levels` does not."""
+    hinted = (cell for cell in cells if isinstance(cell, str) and _HINT.search(cell))
     marks = {
-        text for text in marks if any(form.fullmatch(folded(text)) for form in (_TOTAL, _TOTAL_OF, _ALL))
+        text for text in hinted if any(form.fullmatch(folded(text)) for form in (_TOTAL, _TOTAL_OF, _ALL))
     }
+    spared = set(map(folded, levels)) if marks else set()
+    return {text for text in marks if folded(text) not in spared}
+
+
+def without_totals(body: list[Row], levels: Iterable[str]) -> tuple[list[Row], list[Row]]:
+    """The rows of data, and the totals."""
+    marks = marks_among({cell for row in body for cell in row.cells}, levels)
     if not marks:
         return body, []
     totals = _subtotals(body, {text for text in marks if folded(text) != _SOMME})

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.language.binding.constants import constant, positive
 from epizoo.language.binding.names import Scope
@@ -51,21 +52,21 @@ def length_in(unit: Unit, name: str, value: Value) -> float:
 
 def with_values(settings: Mapping[str, object], scope: Scope) -> dict[str, Parameter]:
     """The parameters that `settings` changes, with their new values."""
-    changed: dict[str, Parameter] = {}
+    changed: dict[str, Floats] = {}
 
     def assign(setting: tuple[str, object]) -> None:
         key, value = setting
         name, indices = find_entries(key, scope)
-        parameter = changed.get(name, scope.parameters[name])
-        values = parameter.values.copy()
-        values.flat[list(indices)] = constant(
+        if name not in changed:
+            changed[name] = scope.parameters[name].values.copy()
+        changed[name].flat[list(indices)] = constant(
             as_scalar(spelt_entry("set", key), value), f"the value of '{key}'", scope
         )
-        values.flags.writeable = False
-        changed[name] = replace(parameter, values=values)
 
     each_of(assign, _flattened(settings))
-    return changed
+    for values in changed.values():
+        values.flags.writeable = False
+    return {name: replace(scope.parameters[name], values=values) for name, values in changed.items()}
 
 
 def _flattened(settings: Mapping[str, object]) -> Iterator[tuple[str, object]]:
@@ -106,7 +107,4 @@ def with_cells(document: Entries, cells: Cells, model: Definition) -> Entries:
 
 
 def _with_axis_key(document: Entries, axis: str, key: str, value: object, span: Span) -> Entries:
-    axes = document.section("axes")
-    return document.with_entry(
-        "axes", axes.with_entry(axis, axes.section(axis).with_entry(key, to_node(value, span)))
-    )
+    return document.with_value_at(("axes", axis, key), to_node(value, span))

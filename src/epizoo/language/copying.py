@@ -53,7 +53,7 @@ def _file_names(document: Entries) -> Iterator[Scalar]:
     base = document.get("extends")
     if isinstance(base, Scalar) and (base.text not in bundled_models() or base.path.is_file()):
         yield base
-    yield from (file for *_, file in data_files(document))
+    yield from (file for _, file in data_files(document))
     for _, scenario in document.section("scenarios"):
         if isinstance(scenario, Entries):
             yield from _file_names(scenario)

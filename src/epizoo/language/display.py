@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
+
+import numpy as np
 
 from epizoo.language.binding.names import written
 from epizoo.language.source import Source
@@ -23,11 +25,12 @@ from epizoo.model.definition import (
     Parameter,
     Transition,
     is_sudden,
-    levels_of,
+    MANY_LEVELS,
+    Records,
 )
-from epizoo.model.entries import class_label
+from epizoo.model.entries import class_label, entry_labels
 
-_ENTRIES_IN_A_LINE = 10
+_ENTRIES_IN_A_LINE, _MOST_ENTRIES = 10, 24
 _LAW_KEYS = (
     *("rate", "across", "amount", "batch", "at_end_of", "count", "fraction", "shape"),
     *("at", "every", "until", "when", "after", "once"),
@@ -45,13 +48,15 @@ class AxisText:
 
 @dataclass(frozen=True)
 class ParameterText:
-    """`value` is one line. For a table, `entries` holds each entry's label and value."""
+    """`value` is one line. For a table, `entries` holds the first labels and values, before so many `more`."""
 
     name: str
     value: str
     about: str
     by: tuple[str, ...] = ()
     entries: tuple[tuple[str, str], ...] = ()
+    more: int = 0
+    is_sparse: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,7 +127,7 @@ def _factor(node: Node) -> str:
 
 def _axis(axis: Axis, entries: Entries) -> AxisText:
     if isinstance(axis, GroupAxis):
-        return AxisText(axis.name, "genotypes" if axis.alleles else "groups", ", ".join(axis.levels))
+        return AxisText(axis.name, "genotypes" if axis.alleles else "groups", _levels(axis, entries))
     if not isinstance(axis, ClockAxis):
         size, cells = (" × ".join(f"{each:g}" for each in numbers) for numbers in (axis.size, axis.cells))
         land = f", from {Path(axis.land.name).name}" if axis.land else ""
@@ -134,8 +139,19 @@ def _axis(axis: Axis, entries: Entries) -> AxisText:
     return AxisText(axis.name, axis.kind, text)
 
 
+def _levels(axis: GroupAxis, entries: Entries) -> str:
+    text = ", ".join(axis.levels[:MANY_LEVELS])
+    if len(axis.levels) > MANY_LEVELS:
+        text = f"{len(axis.levels):,} levels: {', '.join(axis.levels[:3])}, ..., {axis.levels[-1]}"
+    if axis.account:
+        text += f"; from {Path(axis.account.file).name}"
+    if axis.positions is not None:
+        text += f", at ({_text(entries['position'])})"
+    return text + (f", with a reach of {axis.reach:g}" if axis.reach else "")
+
+
 def _parameter(parameter: Parameter, model: Definition) -> ParameterText:
-    values = [f"{value:.6g}" for value in parameter.values.flat]
+    values = [f"{value:.6g}" for value in parameter.values.flat[:_MOST_ENTRIES]]
     if not parameter.by:
         return ParameterText(parameter.name, values[0], parameter.about)
     if parameter.raster is not None:
@@ -145,21 +161,24 @@ def _parameter(parameter: Parameter, model: Definition) -> ParameterText:
             else ["scale"]
         )
     else:
-        keys = [
-            [f"{k:.8g}" for k in parameter.knots.get(axis, ())] or levels_of(model.axes, axis)
-            for axis in parameter.by
-        ]
-        labels = [", ".join(cell) for cell in itertools.product(*keys)]
-    entries = tuple(pair for pair in zip(labels, values, strict=True) if pair[1] != "nan")
+        labels = list(map(", ".join, islice(entry_labels(parameter, model, ".8g"), _MOST_ENTRIES)))
+    entries = tuple(pair for pair in zip(labels, values, strict=False) if pair[1] != "nan")
+    count = np.count_nonzero(~np.isnan(parameter.values))
     line = ", ".join(f"{label}: {value}" for label, value in entries[:_ENTRIES_IN_A_LINE])
-    line += f" and {len(entries) - _ENTRIES_IN_A_LINE} more" if len(entries) > _ENTRIES_IN_A_LINE else ""
+    line += f" and {count - _ENTRIES_IN_A_LINE} more" if count > _ENTRIES_IN_A_LINE else ""
     line = f"{Path(parameter.raster.name).name}; {line}" if parameter.raster else line
-    return ParameterText(parameter.name, line, parameter.about, tuple(map(written, parameter.by)), entries)
+    by, is_sparse = tuple(map(written, parameter.by)), parameter.listed is not None
+    return ParameterText(parameter.name, line, parameter.about, by, entries, int(count) - len(entries), is_sparse)
 
 
 def _flow(flow: Flow, entries: Entries) -> FlowText:
     kind = {Transition: "rate", Inflow: "inflow", ClockEnd: "end"}.get(type(flow), "event")
     law = ", ".join(f"{key.replace('_', ' ')} {_text(entries[key])}" for key in _LAW_KEYS if key in entries)
+    if isinstance(flow, Records):
+        picks = entries.section("records").section("where")
+        where = " and ".join(f"{key.text} is {_text(value)}" for key, value in picks)
+        rows = f"{len(flow.rows.times):,} records of {Path(flow.rows.file).name}"
+        law = rows + f" where {where}" * bool(where) + f", {law}" * bool(law)
     return FlowText(flow.name, kind, flow.sources, flow.target, law, flow.infects)
 
 
@@ -264,4 +283,5 @@ class _Equations:
         for flow in self.model.flows.values():
             if is_sudden(flow) and name in (*flow.sources, flow.target):
                 verb = "gains" if name == flow.target else "loses"
+                verb = "moves" if flow.across and not flow.target else verb
                 yield f"{name} {verb} by {flow.name}: {_flow(flow, self.laws[flow.name]).law}"

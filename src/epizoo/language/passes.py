@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from epizoo.files.shelf import Shelf
 from epizoo.language.binding.names import Scope, declare_names
 from epizoo.language.binding.rules import Rules
 from epizoo.language.binding.values import Requirement, check_values
@@ -30,11 +31,11 @@ class Checked:
     requirements: tuple[Requirement, ...]
 
 
-def check_model(document: Entries, name: str, log: Log) -> Checked:
+def check_model(document: Entries, name: str, log: Log, shelf: Shelf) -> Checked:
     """Runs every pass, and then raises the mistakes of them all together."""
     section = document.section
     requirements: list[Requirement] = []
-    scope = _declare(document, log)
+    scope = replace(_declare(document, log), shelf=shelf)
     scope = replace(scope, axes=read_axes(section("axes"), scope, log))
     scope = replace(scope, parameters=read_parameters(section("parameters"), scope, log))
     scope = replace(scope, compartments=read_compartment_axes(section("compartments"), scope, log))

@@ -10,6 +10,8 @@ import numpy as np
 
 from epizoo.aliases import Floats
 from epizoo.errors import InputError
+from epizoo.files.account import Account
+from epizoo.files.shelf import Shelf
 from epizoo.language import bundling, changes
 from epizoo.language.binding.constants import constant
 from epizoo.language.changes import Cells, Value
@@ -21,7 +23,7 @@ from epizoo.language.sections.tables import warnings_about_tables
 from epizoo.language.text import documents
 from epizoo.language.text.diagnostics import Log, ModelError, Text, each_of, mistake
 from epizoo.language.text.nodes import Entries, Scalar, option
-from epizoo.model.definition import Definition, Parameter
+from epizoo.model.definition import Definition, GroupAxis, Parameter, Records
 from epizoo.model.fit_plan import FitPlan
 from epizoo.model.grid import Grid, oversize, plan_grid
 from epizoo.spelling import as_mapping, spelt
@@ -44,9 +46,24 @@ class Source:
     def warnings(self) -> tuple[str, ...]:
         return (
             *self._merge_warnings,
+            *dict.fromkeys(each for account in self.accounts for each in account.warnings),
             *warnings_about_tables(self.definition),
             *warnings_about_flows(self.definition, self.document.section("flows")),
         )
+
+    @property
+    def accounts(self) -> list[Account]:
+        """How each of the model's tables was taken. A file of levels has one for all that it gives."""
+        model = self.definition
+        axes = [each.account for each in model.axes.values() if isinstance(each, GroupAxis) and each.account]
+        others = []
+        for account in filter(None, (each.account for each in model.parameters.values())):
+            if alike := [i for i, own in enumerate(axes) if own.is_of_same_table(account)]:
+                axes[alike[0]] = axes[alike[0]].joined(account)
+            else:
+                others.append(account)
+        records = (each.rows.account for each in model.flows.values() if isinstance(each, Records))
+        return [*axes, *others, *filter(None, records)]
 
     @property
     def scenarios(self) -> tuple[str, ...]:
@@ -128,17 +145,21 @@ class Source:
 
     def bundle(self) -> dict[str, bytes]:
         """The files from which this very model loads again: `model.yaml`, and any that it names."""
-        return bundling.bundle(self._current_document(), self.definition)
+        return bundling.bundle(self._current_document(), self.definition, self._shelf)
+
+    @property
+    def _shelf(self) -> Shelf:
+        return self._checked.scope.shelf
 
     def _current_document(self) -> Entries:
-        return bundling.with_parameters(self.document, self.definition, self._set)
+        return bundling.with_parameters(self.document, self.definition, self._set, self._shelf)
 
     def _with_scenario(self, name: str) -> Source:
         log, document = Log(), self._current_document()
         log.warnings += self._merge_warnings
         with log.attempt():
             document = documents.with_scenario(document, option(spelt("scenario"), name), log)
-            return _checked(document, self.definition.name, log)
+            return _checked(document, self.definition.name, log, self._shelf)
         raise log.error()
 
     def _with_numerics(self, stop: Value | None, step: Value | None, cells: Cells | None) -> Source:
@@ -149,7 +170,7 @@ class Source:
             document = changes.with_step(document, step, self.definition, self._checked.scope)
         if cells is not None:
             document = changes.with_cells(document, cells, self.definition)
-        return Source(document, check_model(document, self.definition.name, Log()), self._merge_warnings)
+        return Source(document, check_model(document, self.definition.name, Log(), self._shelf), self._merge_warnings)
 
     def _with_values(self, settings: Mapping[str, object]) -> Source:
         old, log = self._checked, Log()
@@ -199,10 +220,10 @@ def load_text(text: str, name: str = "model.yaml", folder: str | Path | None = N
 def _load(text: Text, lineage: tuple[Path, ...]) -> Source:
     log = Log()
     with log.attempt():
-        return _checked(documents.read_document(text, log, lineage), Path(text.name).stem, log)
+        return _checked(documents.read_document(text, log, lineage), Path(text.name).stem, log, Shelf())
     raise log.error()
 
 
-def _checked(document: Entries, name: str, log: Log) -> Source:
-    checked = check_model(document, name, log)
+def _checked(document: Entries, name: str, log: Log, shelf: Shelf) -> Source:
+    checked = check_model(document, name, log, shelf)
     return Source(document, checked, tuple(log.warnings))

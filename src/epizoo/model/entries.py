@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from epizoo.errors import InputError
@@ -30,11 +30,19 @@ def _keys(parameter: Parameter, model: Definition) -> list[str]:
         return [f"{parameter.name}[{label}]" for label in (*map(class_label, parameter.classes), "default")]
     if parameter.raster is not None or not parameter.by:
         return [parameter.name]
+    return [f"{parameter.name}[{', '.join(entry)}]" for entry in entry_labels(parameter, model)]
+
+
+def entry_labels(parameter: Parameter, model: Definition, digits: str = ".12g") -> Iterator[tuple[str, ...]]:
+    """The keys of each value of a table that is not by space. Positions have the format `digits`."""
     labels = [
-        [f"{knot:.12g}" for knot in parameter.knots.get(axis, ())] or levels_of(model.axes, axis)
+        [format(knot, digits) for knot in parameter.knots.get(axis, ())] or levels_of(model.axes, axis)
         for axis in parameter.by
     ]
-    return [f"{parameter.name}[{', '.join(entry)}]" for entry in itertools.product(*labels)]
+    if parameter.listed is None:
+        return itertools.product(*labels)
+    own, other = (map(labels[0].__getitem__, each) for each in parameter.listed)
+    return zip(own, other, strict=True)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from epizoo.model.definition import Definition, Timing
 from epizoo.model.grid import Grid, count_cells, count_steps, memory_needed
 from epizoo.report.tables import Formulas, Summary, Table, size_in_bytes
 
-_MOST_ENTRIES = 24
 
 
 def model_summary(source: Source, grid: Grid) -> Summary:
@@ -98,11 +97,11 @@ def parameters_table(description: Description) -> Table:
         if not each.by:
             rows.append((each.name, each.value, each.about))
             continue
-        about = f"by {', '.join(each.by)}"
+        about = f"by {', '.join(each.by)}" + ", and 0 for the pairs not listed" * each.is_sparse
         rows.append((each.name, "", f"{each.about}, {about}" if each.about else about))
-        rows += [(f"  {label}", value, "") for label, value in each.entries[:_MOST_ENTRIES]]
-        if len(each.entries) > _MOST_ENTRIES:
-            rows.append(("  ...", "", f"and {len(each.entries) - _MOST_ENTRIES:,} more"))
+        rows += [(f"  {label}", value, "") for label, value in each.entries]
+        if each.more:
+            rows.append(("  ...", "", f"and {each.more:,} more"))
     return Table(("Parameter", "Value", "Meaning"), "cnt", rows)
 
 

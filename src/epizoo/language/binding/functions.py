@@ -202,7 +202,7 @@ def _level(
     if not binder.scope.is_group(axis):
         help = "pick a range of a clock or of space with between(v, a, b)"
         raise mistake("E308", name.span, f"'{name.text}' has no levels", help)
-    return axis, level_index(binder.scope.axes, axis, text, level.span)
+    return axis, level_index(binder.scope, axis, text, level.span)
 
 
 def _is(binder: Binder, call: Term, context: Context) -> ir.Expr:

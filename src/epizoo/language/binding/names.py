@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+from epizoo.files.shelf import Shelf
 from epizoo.language.text.diagnostics import Log, Span, already_reported, mistake, suggest
 from epizoo.language.text.nodes import Entries, Node, Scalar
 from epizoo.language.text.syntax import NAME
@@ -42,6 +43,7 @@ class Scope:
     growth_groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     compartments: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     flows: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    shelf: Shelf = field(default_factory=Shelf)
 
     @property
     def space(self) -> SpaceAxis | None:
@@ -63,6 +65,12 @@ class Scope:
 
     def ordered(self, axes: frozenset[str] | set[str]) -> tuple[str, ...]:
         return tuple(axis for axis in self.axes if axis in axes)
+
+    def indices(self, axis: str) -> Mapping[str, int]:
+        """Where each level stands on an axis."""
+        levels = levels_of(self.axes, axis)
+        # To hash the levels would take as long as to search them. They are kept, so their id stays theirs.
+        return self.shelf.once(id(levels), lambda: (levels, {each: i for i, each in enumerate(levels)}))[1]
 
     def coordinate(self, axis: str) -> Coordinate:
         """`t`, or the position on a clock or on its partner."""
@@ -98,16 +106,16 @@ def written(axis: str) -> str:
     return axis.rpartition(".")[2]
 
 
-def level_index(axes: Mapping[str, Axis], name: str, level: str, span: Span) -> int:
+def level_index(scope: Scope, name: str, level: str, span: Span) -> int:
     """Where `level` stands on an axis. A genotype may be written in either order."""
-    axis, levels = axes[declared(name)], levels_of(axes, name)
+    axis, levels = scope.axes[declared(name)], scope.indices(name)
     spelt = level
     if isinstance(axis, GroupAxis) and axis.alleles and name in (axis.name, partner(axis.name)):
         spelt = "/".join(sorted(allele.strip() for allele in level.split("/")))
     if spelt not in levels:
         message = f"'{level}' is not a level of '{written(name)}'"
         raise mistake("E210", span, message, suggest(spelt, levels, "level"))
-    return levels.index(spelt)
+    return levels[spelt]
 
 
 def declare_names(document: Entries, log: Log) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Literal
 
@@ -63,6 +63,22 @@ def check_values(
                     _check_bound(values, "non-negative", each.span, each.place, calculator)
             elif known := calculator.values(each.operands[0]):
                 _check_bound(known, each.rule, each.span, each.place, calculator)
+            elif listed := _on_listed_pairs(each.operands[0], calculator):
+                _check_bound(listed, each.rule, each.span, each.place, calculator)
+
+
+def _on_listed_pairs(root: ir.Expr, calculator: Calculator) -> Values | None:
+    """The values of arithmetic on one sparse table and numbers. Their last axis has the table's name."""
+    nodes = [node for node in ir.walk([root]) if isinstance(node, ir.ParameterValue | ir.Sum | ir.AtLevel)]
+    varying = [node for node in nodes if node.axes or not isinstance(node, ir.ParameterValue)]
+    if len(varying) != 1 or not isinstance(leaf := varying[0], ir.ParameterValue):
+        return None
+    table = calculator.parameters[leaf.name]
+    flat = ir.rewritten(root, lambda node: ir.ParameterValue(leaf.name, ()) if node == leaf else node)
+    if table.listed is None or flat.axes:
+        return None
+    as_list = replace(table, by=(*table.by[:-2], table.name), listed=None)
+    return Calculator(calculator.axes, {**calculator.parameters, table.name: as_list}).values(flat)
 
 
 def _alternatives(root: ir.Expr, calculator: Calculator) -> Iterator[tuple[ir.Expr, Values]]:
@@ -131,11 +147,15 @@ def _check_sum(sums: Values, code: str, span: Span, place: str, calculator: Calc
 def _first(values: Values, wrong: NDArray[np.bool_], calculator: Calculator) -> tuple[float, str]:
     """The first wrong value, and in words where it is."""
     index = np.unravel_index(np.argmax(wrong), wrong.shape)
+    places = dict(zip(values.axes, index, strict=False))
+    for table in calculator.parameters.values():
+        if table.listed is not None and table.name in places:
+            places |= zip(table.by[-2:], table.listed[:, places.pop(table.name)], strict=True)
     cell = [
         f"{written(axis)} {levels_of(calculator.axes, axis)[i]}"
         if isinstance(calculator.axes.get(ir.declared(axis)), GroupAxis)
         else f"position number {i + 1} on '{written(axis)}'"
-        for axis, i in zip(values.axes, index, strict=False)
+        for axis, i in places.items()
     ]
     return float(values.array[index]), f" for {', '.join(cell)}" if cell else ""
 

@@ -9,6 +9,7 @@ from typing import Literal
 from epizoo.language.binding.constants import positive
 from epizoo.language.binding.names import Scope
 from epizoo.language.binding.rules import Rules
+from epizoo.language.sections.level_files import read_levels
 from epizoo.language.sections.rasters import space_of_raster
 from epizoo.language.text import limits
 from epizoo.language.text.diagnostics import Log, each_of, mistake
@@ -16,7 +17,7 @@ from epizoo.language.text.fields import Fields, choice, distinct, scalar, scalar
 from epizoo.language.text.nodes import Entries, Node, Scalar
 from epizoo.model.definition import Axis, ClockAxis, GroupAxis, SpaceAxis
 
-_KEYS = ("levels", "alleles", "kind", "max", "cell", "growth", "entry", "size", "cells", "raster")
+_KEYS = ("levels", "position", "reach", "alleles", "kind", "max", "cell", "growth", "entry", "size", "cells", "raster")
 _KINDS: tuple[Literal["age", "duration", "load", "space"], ...] = ("age", "duration", "load", "space")
 
 
@@ -43,6 +44,10 @@ def _fields(key: Scalar, node: Node, log: Log) -> Fields:
 
 def _read_axis(fields: Fields, name: str, scope: Scope) -> Axis:
     form = fields.one_of("levels", "alleles", "kind")
+    if form == "levels" and isinstance(fields[form], Entries):
+        fields.only(("levels", "position", "reach"), "with 'levels'")
+        return read_levels(name, fields, scope)
+    fields.refuse(("position", "reach"), "unless its levels come from a file")
     if form != "kind":
         fields.only([form], f"with '{form}'")
         return _groups(name, fields[form], fields.place(form), is_genotype=form == "alleles")
@@ -65,7 +70,7 @@ def _groups(name: str, node: Node, place: str, *, is_genotype: bool) -> GroupAxi
         raise mistake("E109", node.span, f"{place} are empty", "name at least one")
     if count > limits.LEVELS:
         message = f"axis '{name}' has {count:,} levels, over the limit of {limits.LEVELS:,}"
-        raise mistake("E105", node.span, message, "merge some of them")
+        raise mistake("E105", node.span, message, "merge some of them" if is_genotype else "read them from a table: {file: NAME, column: NAME}")
     for item in items:
         if not item.text.strip() or (is_genotype and "/" in item.text):
             help = "list single alleles, such as [ARQ, VRQ]" if is_genotype else "give it a name"

@@ -17,13 +17,13 @@ from epizoo.language.sections.flow_parts import (
     per_head,
     shared_axis,
 )
-from epizoo.language.sections.records import read_records
+from epizoo.language.sections.records import read_records, warnings_about_records
 from epizoo.language.text.diagnostics import Log, listed
 from epizoo.language.text.fields import Fields
 from epizoo.language.text.nodes import Entries, Node, Scalar
 from epizoo.model import expressions as ir
 from epizoo.model.arithmetic import Calculator
-from epizoo.model.definition import ClockEnd, Definition, Event, Flow, Inflow, Transition
+from epizoo.model.definition import ClockEnd, Definition, Event, Flow, Inflow, Records, Transition
 
 _COMMON = ("from", "to", "infects")
 _FORMS = {
@@ -34,6 +34,7 @@ _FORMS = {
     "when": ("count", "fraction", "shape", "after", "once", "across"),
     "records": ("across",),
 }
+_NEEDED_END = {"rate": ("from",), "at_end_of": ("from",), "amount": ("to",)}
 _KEYS = tuple(dict.fromkeys([*_COMMON, *_FORMS, *(key for keys in _FORMS.values() for key in keys)]))
 
 
@@ -46,7 +47,11 @@ def read_ends(section: Entries, scope: Scope, log: Log) -> dict[str, Flow]:
     ends = {}
     for key, node in section:
         with log.attempt():
-            if flow := ends_of(key.text, _fields(key, node, log), scope, log):
+            fields = _fields(key, node, log)
+            if "from" not in fields and "to" not in fields:
+                form = fields.one_of(*_FORMS)
+                fields.one_of(*_NEEDED_END.get(form, ("from", "to")))
+            if flow := ends_of(key.text, fields, scope, log):
                 ends[key.text] = flow
     return ends
 
@@ -125,6 +130,8 @@ def warnings_about_flows(model: Definition, section: Entries) -> Iterator[str]:
                 f"{span}: flow '{name}' keeps the clock '{flow.axis}' at its end, so those who arrive in "
                 f"'{flow.target}' leave it at once; give '{flow.target}' a clock of its own"
             )
+        if isinstance(flow, Records):
+            yield from (f"{span}: {each}" for each in warnings_about_records(flow, model.time))
         for moment in map(calculator.number, flow.at if isinstance(flow, Event) and not flow.every else ()):
             if moment is not None and moment < model.time.start:
                 yield f"{span}: the event '{name}' at t = {moment:g} is before the start, so it never happens"

@@ -26,7 +26,8 @@ def find_entries(key: str, scope: Scope) -> Entry:
     parameter = scope.find(
         "parameter", scope.parameters, match[1], whole.part(*match.span(1)), "the values to set"
     )
-    indices = np.arange(parameter.values.size).reshape(parameter.values.shape)
+    index: list[int] = []
+    span = whole.span
     if match[2] is not None:
         span = whole.part(*match.span(2))
         parts = [match[2]] if len(parameter.by) == 1 else match[2].split(",")
@@ -36,10 +37,25 @@ def find_entries(key: str, scope: Scope) -> Entry:
             )
             raise mistake("E303", span, f"'{parameter.name}' has no entry [{match[2]}]", help)
         keys = [Scalar(part.strip().strip("\"'"), span) for part in parts]
-        indices = indices[
-            tuple(_index(parameter, *pair, scope) for pair in zip(parameter.by, keys, strict=False))
-        ]
-    return parameter.name, tuple(np.ravel(indices).tolist())
+        index = [_index(parameter, *pair, scope) for pair in zip(parameter.by, keys, strict=False)]
+    if not (entries := _entries(parameter, index)):
+        message = f"'{parameter.name}' lists no pair" + f" [{match[2]}]" * bool(index)
+        help = "only the listed pairs of a sparse table can change; add the pair to the table, with the value 0"
+        raise mistake("E210", span, message, help)
+    return parameter.name, tuple(entries)
+
+
+def _entries(parameter: Parameter, index: list[int]) -> range:
+    """Those whose first keys are `index`. They stand together among the flat values."""
+    first, count = 0, parameter.values.size
+    for depth, at in enumerate(index):
+        if parameter.listed is None:
+            count //= parameter.values.shape[depth]
+            first += at * count
+        else:
+            low, high = np.searchsorted(parameter.listed[depth, first : first + count], [at, at + 1]).tolist()
+            first, count = first + low, high - low
+    return range(first, first + count)
 
 
 def _index(parameter: Parameter, axis: str, key: Scalar, scope: Scope) -> int:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from epizoo.language.binding.constants import constant
 from epizoo.language.binding.names import Scope
 from epizoo.language.sections.rasters import read_map
-from epizoo.language.sections.table_files import FILE_OPTIONS
+from epizoo.language.sections.named_files import FILE_OPTIONS, read_once
 from epizoo.language.sections.tables import ALLELE, read_table_parameter
 from epizoo.language.text.diagnostics import Log, already_reported, mistake
 from epizoo.language.text.fields import Fields, distinct, free_text, wrong_form
@@ -25,6 +27,7 @@ _KEYS = (
     "interpolate",
     "classes",
     "scale",
+    "column",
     *FILE_OPTIONS,
 )
 _SPACE = "space"
@@ -54,11 +57,13 @@ def _read_parameter(key: Scalar, node: Node, scope: Scope, log: Log) -> Paramete
         return Parameter(name, np.array(constant(fields["value"], what, scope)), about)
     by = _read_by(fields, scope)
     if "file" not in fields:
-        fields.refuse(FILE_OPTIONS, "without 'file'")
+        fields.refuse(("column", *FILE_OPTIONS), "without 'file'")
     if scope.space and by == (scope.space.name,):
+        fields.refuse(["column"], "as a table by space")
         return read_map(name, about, fields, scope)
     fields.refuse(("classes", "scale"), "unless it is by space")
-    return read_table_parameter(name, about, by, fields, scope)
+    read = partial(read_table_parameter, name, about, by, fields, scope)
+    return read_once(scope, (name, node), read) if "file" in fields else read()
 
 
 def _read_by(fields: Fields, scope: Scope) -> tuple[str, ...]:

@@ -2,10 +2,121 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+
+from epizoo.files.account import listed_rows
+from epizoo.files.cells import as_text
+from epizoo.files.levels import match_levels
+from epizoo.files.tables import Table, read_table
+from epizoo.language.binding.names import Scope
 from epizoo.language.binding.rules import Rules
-from epizoo.language.text.fields import Fields
-from epizoo.model.definition import Flow, Records
+from epizoo.language.sections.named_files import (
+    FILE_OPTIONS,
+    beside_file,
+    group_axes,
+    note_spellings,
+    options_of,
+    read_once,
+    reading,
+)
+from epizoo.language.sections.record_columns import RecordColumns
+from epizoo.language.text.diagnostics import Log, listed, mistake, suggest
+from epizoo.language.text.fields import Fields, mapping, scalar, scalars
+from epizoo.language.text.nodes import Entries, Node, Scalar, inline, to_node
+from epizoo.model.definition import Flow, Records, Timing
+
+_KEYS = ("file", "where", "columns", *FILE_OPTIONS)
+_FIRST_FEW = 5
 
 
 def read_records(flow: Flow, fields: Fields, rules: Rules) -> Records:
-    raise NotImplementedError
+    scope, node = rules.scope, fields["records"]
+    if not flow.sources:
+        fields.refuse(["across"], "without 'from'")
+    ends = {end: scope.compartments[end] for end in (*flow.sources, flow.target) if end}
+    for end, axes in ends.items():
+        if scope.space and scope.space.name in axes:
+            message = f"{fields.what} has records, which cannot say where in space those of '{end}' are"
+            help = "use a group axis of herds with positions, or events with 'at'"
+            raise mistake("E308", fields.entries.key("records").span, message, help)
+    return read_once(scope, (flow, node, *ends.values()), partial(_read, flow, node, fields, scope))
+
+
+def _read(flow: Flow, node: Node, outer: Fields, scope: Scope) -> Records:
+    log, what = Log(), outer.place("records")
+    is_bare = not isinstance(node, Entries)
+    fields = Fields(to_node({"file": scalar(node, what)}, node.span) if is_bare else node, what, _KEYS, log)
+    log.raise_errors()
+    file = scalar(fields["file"], f"the file of {outer.what}")
+    names = {key.text: scalar(value, f"the column for '{key.text}'").text for key, value in _part(fields, "columns")}
+    help = "correct the table, or pick its rows with 'where' and name its columns with 'columns'"
+    with reading(file, help, partial(_spelt, file, names, is_bare)):
+        axes = group_axes(scope)
+        wanted = ["time", "date", "count", *axes, *(key.text for key, _ in _part(fields, "where"))]
+        table = read_table(file.path, options_of(fields, names), wanted, axes, scope.shelf)
+        table = _picked(table, _part(fields, "where"), flow.name)
+        return RecordColumns(table, flow, scope).read(file.text)
+
+
+def _part(fields: Fields, key: str) -> Entries:
+    return mapping(fields[key], fields.place(key)) if key in fields else Entries({}, fields.span)
+
+
+def _spelt(file: Scalar, names: Mapping[str, str], is_bare: bool, option: str, value: object) -> str:
+    """An option of the reader as it would stand in this flow, whole, so that it can be copied."""
+    if isinstance(value, dict):
+        if not all(isinstance(each, str) for each in value.values()):
+            return f"{listed(value)} in 'columns'"
+        value = {**names, **value}
+    if is_bare and value is not None:
+        return f"'records: {inline(to_node({'file': file, option: value}, file.span))}'"
+    if isinstance(value, dict):
+        return f"'{option}: {inline(to_node(value, file.span))}' beside 'file'"
+    return beside_file(option, value)
+
+
+def _picked(table: Table, where: Entries, name: str) -> Table:
+    """The rows that have one of the wanted values in each column."""
+    kept, conditions = np.ones(len(table), dtype=bool), []
+    for key, node in where:
+        if not table.has(key.text):
+            message = f"{table.name} has no column '{key.text}'"
+            raise mistake("E407", key.span, message, suggest(key.text, table.columns, "column"))
+        column = table.column(key.text).mapped(as_text)
+        values, seen = scalars(node, f"the values of '{key.text}'"), list(map(str, column.distinct))
+        if not values:
+            raise mistake("E109", node.span, f"the values of '{key.text}' are empty", "name at least one")
+        wanted = list(dict.fromkeys(each.text for each in values))
+        meant = {text: wanted[index] for text, index in match_levels(seen, wanted).items()}
+        found = set(meant.values())
+        for value in (each for each in values if each.text not in found):
+            message = f"no row of {table.name} has '{value.text}' in the column '{table.find(key.text)}'"
+            raise mistake("E407", value.span, message, f"the values there are {listed(seen)}")
+        kept &= column.where(meant.__contains__)
+        note_spellings(table, key.text, meant)
+        conditions.append(f"{table.find(key.text)} is {' or '.join(wanted)}")
+    if not conditions:
+        table.account.notes.append(f"all are records of the flow '{name}'")
+        return table
+    if not kept.any():
+        message = f"{table.name} has no row in which {' and '.join(conditions)}"
+        raise mistake("E407", where.span, message, "a row must meet every condition; give fewer")
+    table.account.notes.append(f"the flow '{name}' takes the {kept.sum():,} in which {' and '.join(conditions)}")
+    for key, _ in where:
+        table.rename(key.text, str(table.find(key.text)))
+        table.take(key.text, "which rows are taken")
+    return table.only(np.flatnonzero(kept))
+
+
+def warnings_about_records(flow: Records, timing: Timing) -> Iterator[str]:
+    rows = flow.rows
+    for outside, words in ((rows.times < timing.start, "before the start"), (rows.times > timing.stop, "after the stop")):
+        if count := np.count_nonzero(outside):
+            first = listed_rows(np.sort(rows.numbers[outside])[:_FIRST_FEW].tolist())
+            yield (
+                f"{count:,} of the {len(outside):,} records of flow '{flow.name}' fall {words}, "
+                f"outside the run: {first}{', ...' * (count > _FIRST_FEW)} of {rows.file}"
+            )

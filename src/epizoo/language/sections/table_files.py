@@ -3,107 +3,101 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.errors import InputError
 from epizoo.files.account import Account
+from epizoo.files.cells import as_text
 from epizoo.files.classes import is_class
-from epizoo.files.dates import SERIALS, is_year, kind_of, parse_period
-from epizoo.files.layout import find_table
+from epizoo.files.columns import Column, Indices
+from epizoo.files.dates import is_year, kind_of, parse_period
 from epizoo.files.levels import Axes, Axis, match_levels
 from epizoo.files.numbers import is_number
 from epizoo.files.outline import fill_labels
-from epizoo.files.periods import has_parts, holds_years, period_column, read_periods
+from epizoo.files.periods import period_column, read_periods
 from epizoo.files.quantities import classes, durations, warn_of_other_time, warn_of_scale
-from epizoo.files.tables import Table, TableOptions, read_sheet, read_table
+from epizoo.files.tables import Table, TableOptions, read_layout, read_table
 from epizoo.language.binding.names import Scope, written
-from epizoo.language.text.diagnostics import listed, mistake
-from epizoo.language.text.nodes import Node, Scalar
-from epizoo.model.definition import GroupAxis, Timing, levels_of
-from epizoo.model.expressions import TIME, declared
-from epizoo.spelling import spelling
+from epizoo.language.sections.named_files import (
+    DESTINATION,
+    SOURCE,
+    TIME_COLUMNS,
+    group_axes,
+    is_plain_time,
+    note_spellings,
+    options_of,
+    reading,
+)
+from epizoo.language.text.diagnostics import listed
+from epizoo.language.text.fields import Fields, scalar
+from epizoo.language.text.nodes import Scalar
+from epizoo.model.definition import Timing, levels_of
+from epizoo.model.expressions import TIME, declared, partner
 
-# The options of the reader that a parameter may have beside `file`.
-FILE_OPTIONS = ("dates", "decimal", "sheet", "encoding")
+
+class Listing(NamedTuple):
+    """Values, with their `keys` on each axis as a model file would spell them, and their rows' `numbers`."""
+
+    keys: list[Column]
+    values: Floats
+    numbers: Indices
 
 
-class Row(NamedTuple):
-    """One value of a table, with its key on each axis. `origin` places it within a file, for messages."""
-
-    keys: tuple[Scalar, ...]
-    value: Node
-    origin: str = ""
-
-
-def read_rows(
-    file: Scalar, settings: Mapping[str, str], name: str, by: tuple[str, ...], scope: Scope
-) -> tuple[list[Row], Account]:
+def read_listing(file: Scalar, fields: Fields, name: str, by: tuple[str, ...], scope: Scope) -> tuple[Listing, Account]:
     """A column for each axis and one of values; or, for two axes, a matrix. Blank values are left out."""
-    try:
-        with spelling(_as_key):
-            options = TableOptions.read(columns=None, **settings)
-            axes = {written(axis): Axis() for axis in by if axis != TIME and scope.is_clock(axis)} | {
-                key: Axis(axis.levels, axis.alleles)
-                for key, axis in scope.axes.items()
-                if isinstance(axis, GroupAxis)
-            }
-            table = read_table(file.path, options, [*map(written, by), name], axes)
-            if not any(map(table.has, ("value", name))):
-                table.stack()
-            columns = [_find_column(table, axis) for axis in by]
-            fill_labels(table, list(map(written, by)))
-            is_long = len(table.columns) == 3 and any(map(table.has, ("value", name)))
-            if len(by) == 2 and None in columns and not is_long:
-                table = table if any(columns) else _with_named_corner(file.path, options, axes)
-                return _matrix_rows(table, file, by, columns, scope), table.account
-            return _long_rows(table, file, name, by, columns, scope), table.account
-    except InputError as error:
-        help = (
-            f"the file needs the columns {listed([*map(written, by), 'value'])}, and a number for each value"
-        )
-        raise mistake("E407", file.span, str(error), help) from None
+    column = scalar(fields["column"], fields.place("column")).text if "column" in fields else None
+    names = [column] if column else ["value", name]
+    help = f"the file needs the columns {listed([*map(written, by), names[0]])}, and a number for each value"
+    with reading(file, help):
+        options = options_of(fields)
+        clocks = {written(axis): Axis() for axis in by if axis != TIME and scope.is_clock(axis)}
+        axes = {**clocks, **group_axes(scope)}
+        table = read_table(file.path, options, [*map(written, by), names[-1]], axes, scope.shelf)
+        if not any(map(table.has, names)):
+            table.stack()
+        columns = [_find_column(table, axis, by, scope) for axis in by]
+        fill_labels(table, list(map(written, by)))
+        is_long = column or (len(table.columns) == 3 and any(map(table.has, names)))
+        if len(by) == 2 and None in columns and not is_long:
+            table = table if any(columns) else _with_named_corner(file, options, axes, scope)
+            return _matrix_rows(table, by, columns, scope), table.account
+        return _long_rows(table, names, name, by, columns, scope), table.account
 
 
-def _as_key(name: str, value: object) -> str:
-    """In a model file, an option of the reader is a key of the parameter."""
-    if name == "columns":
-        return "the column that name"
-    return f"'{name}'" if value is None else f"'{name}: \"{value}\"' beside 'file'"
-
-
-def _with_named_corner(path: Path, options: TableOptions, axes: Axes) -> Table:
+def _with_named_corner(file: Scalar, options: TableOptions, axes: Axes, scope: Scope) -> Table:
     """The corner of a matrix is often blank, and `read_table` drops a nameless column."""
-    sheet = read_sheet(path, options)
-    layout = find_table(sheet, axes)
+    layout = read_layout(file.path, options, (), axes, scope.shelf)
     header = layout.header.row
-    first = min(min(row.used) for row in (header, *layout.body))
+    first = min(header.used | layout.used)
     cells = ["(row)" if i == first else cell for i, cell in enumerate(header.cells)]
     return Table(
-        sheet, layout._replace(header=layout.header._replace(row=header._replace(cells=cells))), options
+        replace(layout, header=layout.header._replace(row=header._replace(cells=cells))), options
     )
 
 
-def _find_column(table: Table, axis: str) -> str | None:
+def _find_column(table: Table, axis: str, by: tuple[str, ...], scope: Scope) -> str | None:
     """Our name for the column of an axis."""
-    if axis != TIME:
-        return written(axis) if table.has(written(axis)) else None
-    return next(filter(table.has, (TIME, "time", "date")), None) or period_column(table)
+    if axis == TIME:
+        return next(filter(table.has, TIME_COLUMNS), None) or period_column(table)
+    if scope.is_group(axis) and partner(declared(axis)) in by and declared(axis) in by:
+        return table.best_for(declared(axis), [written(axis), SOURCE if axis in scope.axes else DESTINATION])
+    return written(axis) if table.has(written(axis)) else None
 
 
-def _keys(table: Table, column: str, axis: str, scope: Scope) -> list[str | None]:
+def _keys(table: Table, column: str, axis: str, scope: Scope) -> Column:
     """The column as a model file would spell it."""
     if axis == TIME:
         return _times(table, column, scope.time)
     table.take(column, f"the {written(axis)}")
     if not scope.is_clock(axis):
-        texts = table.texts(column, blank_only=True)
-        levels = table.account.words[str(table.find(column))] = _levels(filter(None, texts), axis, scope)
-        return [text and levels.get(text, text) for text in texts]
+        texts = table.column(column).mapped(as_text)
+        levels = _levels(filter(None, map(str, texts.distinct)), axis, scope)
+        note_spellings(table, column, levels)
+        return texts.mapped(lambda text: levels.get(str(text), text))
     if table.holds_numbers(column):
         return _as_texts(durations(table, column, f"the {written(axis)}", scope.time.unit))
     return _as_texts(
@@ -120,69 +114,54 @@ def _levels(texts: Iterable[str], axis: str, scope: Scope) -> dict[str, str]:
             list(levels_of(scope.axes, axis)),
             getattr(scope.axes[declared(axis)], "alleles", ()),
         )
-    return {text: levels[index] for text, index in sorted(match_levels(texts, levels, alleles).items())}
+    return {text: levels[index] for text, index in match_levels(texts, levels, alleles).items()}
 
 
-def _times(table: Table, column: str, timing: Timing) -> list[str | None]:
-    """In a model with dates, years and a spreadsheet's serial dates are not values of `t`."""
-    is_plain = column in (TIME, "time", "date") and not table.holds_dates(column)
-    is_plain |= column == "year" and not timing.origin and timing.unit == "year" and not has_parts(table)
-    if is_plain and timing.origin and table.holds_numbers(column):
-        values = table.numbers(column)
-        like_dates = holds_years(table, column) or np.nanmin(values) >= SERIALS[0]
-        is_plain = not (like_dates and (column == "date" or np.nanmin(values) > timing.stop))
-    if is_plain:
+def _times(table: Table, column: str, timing: Timing) -> Column:
+    if is_plain_time(table, column, timing):
         return _as_texts(durations(table, column, f"the time, in {timing.unit}s", timing.unit))
     periods = read_periods(table, column)
-    table.account.period = f"{kind_of(periods)}, and its value stands at the beginning"
-    return [period[0].isoformat() if period else None for period in periods]
+    table.account.period = f"{kind_of(set(periods))}, and its value stands at the beginning"
+    return Column.of([period[0].isoformat() if period else "" for period in periods])
 
 
-def _as_texts(values: Floats) -> list[str | None]:
-    return [None if math.isnan(value) else repr(value) for value in values.tolist()]
+def _as_texts(values: Floats) -> Column:
+    return Column.of(["" if math.isnan(value) else repr(value) for value in values.tolist()])
 
 
-def _values(table: Table, column: str, scope: Scope) -> list[tuple[int, str]]:
-    """Each value with the index of its row. The account names the rows that have none."""
+def _listing(table: Table, column: str, keys: list[Column], scope: Scope) -> Listing:
+    """The rows that have a value in `column`. The account names the others."""
     values = table.numbers(column)
     warn_of_scale(table, column)
     if not is_class(column):
         warn_of_other_time(table, column, scope.time.unit)
-    if np.isnan(values).any():
-        table.account.notes.append(
-            f"left out for want of a value in '{column}': {table.listed(np.isnan(values))}"
-        )
-    return [(index, text) for index, text in enumerate(_as_texts(values)) if text]
-
-
-def _row(table: Table, index: int, file: Scalar, keys: list[str | None], value: str) -> Row:
-    if None in keys:
-        raise table.error(index, None, "this row has a value, but does not say what for")
-    scalars = tuple(Scalar(str(key), file.span, quoted=True) for key in keys)
-    return Row(scalars, Scalar(value, file.span), f" (row {table.rows[index]} of {file.text})")
+    if (blank := np.isnan(values)).any():
+        table.account.notes.append(f"left out for want of a value in '{column}': {table.listed(blank)}")
+    unplaced = np.any([~each.where(bool) for each in keys], axis=0)
+    table.refuse(None, unplaced & ~blank, "this row has a value, but does not say what for")
+    rows = np.flatnonzero(~blank)
+    return Listing([each.only(rows) for each in keys], values[rows], table.row_numbers[rows])
 
 
 def _long_rows(
-    table: Table, file: Scalar, name: str, by: tuple[str, ...], found: list[str | None], scope: Scope
-) -> list[Row]:
+    table: Table, names: list[str], name: str, by: tuple[str, ...], found: list[str | None], scope: Scope
+) -> Listing:
     for axis, column in zip(by, found, strict=True):
         if column is None:
             raise table.error(None, None, f"no column '{written(axis)}' among {listed(table.columns)}")
     keys = [_keys(table, str(column), axis, scope) for axis, column in zip(by, found, strict=True)]
     rest = table.account.unused
-    values = table.find("value") or table.find(name) or (rest[0] if len(rest) == 1 else None)
+    is_named = len(names) == 1
+    values = next(filter(None, map(table.find, names)), rest[0] if len(rest) == 1 and not is_named else None)
     if values is None:
-        raise table.error(None, None, f"no column 'value' or '{name}' among {listed(table.columns)}")
+        wanted = " or ".join(f"'{each}'" for each in names)
+        advice = f"; choose one, as in 'column: {rest[0]}'" if rest and not is_named else ""
+        raise table.error(None, None, f"no column {wanted} among {listed(table.columns)}{advice}")
     table.take(values, f"the values of {name}")
-    return [
-        _row(table, index, file, [each[index] for each in keys], value)
-        for index, value in _values(table, values, scope)
-    ]
+    return _listing(table, values, keys, scope)
 
 
-def _matrix_rows(
-    table: Table, file: Scalar, by: tuple[str, ...], found: list[str | None], scope: Scope
-) -> list[Row]:
+def _matrix_rows(table: Table, by: tuple[str, ...], found: list[str | None], scope: Scope) -> Listing:
     """One column holds the keys on one axis, and the header those on the other."""
     down = 1 if found[1] and not found[0] else 0
     label = found[down] or table.columns[0]
@@ -197,10 +176,12 @@ def _matrix_rows(
                 heads[column] = period[0].isoformat()
     for column in columns:
         table.take(column, f"the values for the {written(across)} {heads[column]}")
-    return [
-        _row(
-            table, index, file, [heads[column], keys[index]] if down else [keys[index], heads[column]], value
-        )
-        for column in columns
-        for index, value in _values(table, column, scope)
-    ]
+    parts = []
+    for column in columns:
+        head = Column([heads[column]], np.zeros(len(table), np.int64))
+        parts.append(_listing(table, column, [head, keys] if down else [keys, head], scope))
+    if not parts:
+        raise table.error(None, None, "the table has no column of values")
+    labels, values, numbers = zip(*parts, strict=True)
+    joined = [Column.joined(*each) for each in zip(*labels, strict=True)]
+    return Listing(joined, np.concatenate(values), np.concatenate(numbers))

@@ -30,7 +30,15 @@ _MODEL_SECTIONS = (
 _SECTIONS = (*_MODEL_SECTIONS, "scenarios", "fit")
 _SCENARIO_KEYS = ("title", "source", *_MODEL_SECTIONS, "fit")
 KEYS = ("epizoo", "title", "source", "extends", *_SECTIONS)
-_PATH_KEYS = (("axes", "raster"), ("parameters", "file"), ("parameters", "values"))
+# A section, and the keys inside one of its entries.
+_PATH_KEYS = (
+    ("axes", "raster"),
+    ("axes", "levels", "file"),
+    ("parameters", "file"),
+    ("parameters", "values"),
+    ("flows", "records"),
+    ("flows", "records", "file"),
+)
 
 
 def bundled_models() -> dict[str, Path]:
@@ -53,13 +61,13 @@ def help_to_find(model: str | Path) -> str:
     return f"give the path of a model file, or one of {listed(bundled_models())}"
 
 
-def data_files(document: Entries) -> Iterator[tuple[str, str, str, Scalar]]:
-    """Each table or raster that a model or a scenario names: its section, entry and key, and the path."""
-    for section, key in _PATH_KEYS:
-        for name, entry in document.section(section):
-            file = entry.get(key) if isinstance(entry, Entries) else None
+def data_files(document: Entries) -> Iterator[tuple[tuple[str, ...], Scalar]]:
+    """Each table or raster that a model or a scenario names: the keys that lead to it, and the path."""
+    for section, *inside in _PATH_KEYS:
+        for name in document.section(section).pairs:
+            file = document.at(keys := (section, name, *inside))
             if isinstance(file, Scalar) and not is_null(file):
-                yield section, name.text, key, file
+                yield keys, file
 
 
 def read_model_file(path: Path) -> Text:

@@ -136,4 +136,5 @@ _PREPOSITIONS = (
     "when",
     "after",
     "once",
+    "where",
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -87,6 +87,14 @@ class Entries:
         name = self.key(key) if key in self else Scalar(key, value.span)
         return Entries({**self.pairs, key: (name, value)}, self.span)
 
+    def at(self, keys: Sequence[str]) -> Node | None:
+        """The value under these keys, each inside the one before."""
+        return self.section(keys[0]).at(keys[1:]) if keys[1:] else self.get(keys[0])
+
+    def with_value_at(self, keys: Sequence[str], value: Node) -> Entries:
+        first, *rest = keys
+        return self.with_entry(first, self.section(first).with_value_at(rest, value) if rest else value)
+
     def without(self, *keys: str) -> Entries:
         return Entries({key: pair for key, pair in self.pairs.items() if key not in keys}, self.span)
 
@@ -127,19 +135,20 @@ def to_yaml(entries: Entries, indent: int = 0) -> str:
     """Text that reads back as the same tree."""
     lines = []
     for key, value in entries:
-        head = f"{' ' * indent}{_inline(key)}:"
-        line = f"{head} {_inline(value)}\n"
+        head = f"{' ' * indent}{inline(key)}:"
+        line = f"{head} {inline(value)}\n"
         if isinstance(value, Entries) and value.pairs and (indent == 0 or len(line) > _LINE_WIDTH):
             line = f"{head}\n{to_yaml(value, indent + 2)}"
         lines.append(line)
     return ("" if indent else "\n").join(lines)
 
 
-def _inline(node: Node) -> str:
+def inline(node: Node) -> str:
+    """As YAML, on one line."""
     if isinstance(node, Entries):
-        return "{" + ", ".join(f"{_inline(key)}: {_inline(value)}" for key, value in node) + "}"
+        return "{" + ", ".join(f"{inline(key)}: {inline(value)}" for key, value in node) + "}"
     if isinstance(node, Items):
-        return "[" + ", ".join(map(_inline, node.items)) + "]"
+        return "[" + ", ".join(map(inline, node.items)) + "]"
     if is_null(node):
         return node.text or "null"
     if _NEEDS_NO_QUOTES.fullmatch(node.text) and node.text not in _NULLS:

@@ -1,0 +1,50 @@
+"""All that is wrong with the rows of a table, gathered so that it is told at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epizoo.errors import InputError
+from epizoo.files.cells import Cell, is_missing, quoted
+from epizoo.files.numbers import is_number
+from epizoo.files.tables import Table
+
+_ROWS_SHOWN = 20
+
+
+class Faults:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self._lines: list[str] = []
+        self._wrong: dict[str, NDArray[np.bool_]] = {}
+
+    def add(self, name: str, wrong: NDArray[np.bool_], cause: str) -> None:
+        """These rows of a column are wrong. A cell is named for its first fault alone."""
+        known = self._wrong.get(name, np.zeros_like(wrong))
+        self._wrong[name], rows = known | wrong, np.flatnonzero(wrong & ~known)
+        if not len(rows):
+            return
+        column = self.table.column(name)
+        cells = ((self.table.row_numbers[row], column.distinct[column.codes[row]]) for row in rows[:_ROWS_SHOWN])
+        shown = ", ".join(f"row {number}" + f" ({quoted(cell)})" * (cell != "") for number, cell in cells)
+        more = f" and {len(rows) - _ROWS_SHOWN:,} more" * (len(rows) > _ROWS_SHOWN)
+        self._lines.append(f"column {quoted(str(self.table.find(name)))}: {cause} in {shown}{more}")
+
+    def screen(self, name: str, accepts: Callable[[Cell], bool], cause: str) -> None:
+        """Cells that cannot be read are wrong, and count as blank from here on, so that the rest can be."""
+        column = self.table.column(name)
+        if bad := {cell for cell in column.distinct if not accepts(cell) and not is_missing(cell)}:
+            self.add(name, column.where(bad.__contains__), cause)
+            self.table.replace(name, column.mapped(lambda cell: "" if cell in bad else cell))
+
+    def screen_numbers(self, name: str) -> None:
+        self.screen(name, is_number, "not a number")
+
+    def refuse(self) -> None:
+        if len(self._lines) == 1:
+            raise InputError(f"{self.table.name}, {self._lines[0]}")
+        if self._lines:
+            raise InputError("\n    ".join([f"{self.table.name}:", *self._lines]))
