@@ -28,7 +28,9 @@ class Faults:
         if not len(rows):
             return
         column = self.table.column(name)
-        cells = ((self.table.row_numbers[row], column.distinct[column.codes[row]]) for row in rows[:_ROWS_SHOWN])
+        cells = (
+            (self.table.row_numbers[row], column.distinct[column.codes[row]]) for row in rows[:_ROWS_SHOWN]
+        )
         shown = ", ".join(f"row {number}" + f" ({quoted(cell)})" * (cell != "") for number, cell in cells)
         more = f" and {len(rows) - _ROWS_SHOWN:,} more" * (len(rows) > _ROWS_SHOWN)
         self._lines.append(f"column {quoted(str(self.table.find(name)))}: {cause} in {shown}{more}")

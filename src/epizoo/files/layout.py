@@ -49,7 +49,9 @@ class Layout:
     @cached_property
     def row_numbers(self) -> Indices:
         numbers, bulk = np.array([row.number for row in self.body], dtype=np.int64), self.sheet.bulk
-        return np.insert(numbers, np.searchsorted(numbers, bulk.numbers[0]), bulk.numbers) if bulk else numbers
+        return (
+            np.insert(numbers, np.searchsorted(numbers, bulk.numbers[0]), bulk.numbers) if bulk else numbers
+        )
 
     @cached_property
     def used(self) -> set[int]:
@@ -88,7 +90,7 @@ def find_table(sheet: Sheet, axes: Axes = NO_AXES) -> Layout:
 
 
 def _is_all_data(bulk: Bulk, layout: Layout, axes: Axes) -> bool:
-    """Whether each rule of `_find_table` would keep every row of the bulk, and decide the others as it has."""
+    """Whether `_find_table` would keep every row of the bulk, and decide the others as it has."""
     rows, header, kept = layout.sheet.rows, layout.header.row, {row.number for row in layout.body}
     if not len(bulk.numbers) or layout.warnings:
         return False
@@ -96,7 +98,9 @@ def _is_all_data(bulk: Bulk, layout: Layout, axes: Axes) -> bool:
     if not {head[-1].number, rows[len(head)].number} <= kept:
         return False
     # Prose at the end is a footnote or not, by the rows above it.
-    if _is_prose(layout.body[-1], header) or (header.cells[0] == "" and layout.sheet.separator not in (",", "|")):
+    if _is_prose(layout.body[-1], header) or (
+        header.cells[0] == "" and layout.sheet.separator not in (",", "|")
+    ):
         return False
     held = [set(column.distinct) for column in bulk.columns]
     could_repeat = any(
@@ -151,7 +155,11 @@ def _find_table(sheet: Sheet, axes: Axes) -> Layout:
     first = re.sub(r"^#+\s*(?=\S)", "", as_text(header.cells[0]))  # as NumPy writes a header
     found = found._replace(row=Row(header.number, [first, *header.cells[1:]]))
     return Layout(
-        sheet, with_units(found, units) if units else found, body, tuple(warnings), units.number if units else None
+        sheet,
+        with_units(found, units) if units else found,
+        body,
+        tuple(warnings),
+        units.number if units else None,
     )
 
 

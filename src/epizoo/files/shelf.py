@@ -26,6 +26,13 @@ class Shelf:
         kept: T = self._kept[key]
         return kept
 
+    def latest(self, key: Hashable, given: tuple[object, ...], make: Callable[[], T]) -> T:
+        """As `once`, for what also depends on the things `given`. Only the latest is kept."""
+        before, kept = self._kept.get(key, (None, None))
+        made: T = kept if before == given else make()
+        self._kept[key] = given, made
+        return made
+
     def held(self, path: Path) -> bytes | None:
         return self.made.get(path) or self._kept.get(path)
 

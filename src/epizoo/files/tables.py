@@ -141,18 +141,18 @@ class Table:
         self._headings = {name: headings.get(position, name) for position, name in named}
         self._filled: set[str] = set()
         self._merged = {
-            name: Column.of([
-                sheet.merged.get((row.number, position), cell)
-                for row, cell in zip(body, self._cells[name].cells, strict=True)
-            ])
+            name: Column.of(
+                [
+                    sheet.merged.get((row.number, position), cell)
+                    for row, cell in zip(body, self._cells[name].cells, strict=True)
+                ]
+            )
             for position, name in named
             if any(at == position and number > header.number for number, at in sheet.merged)
         }
         self._asked: dict[str, str] = {}
         self._renamed: dict[str, str] = {}
-        self.account = Account(
-            self.name, len(self), dict.fromkeys(self.columns), notes=_left_out(layout)
-        )
+        self.account = Account(self.name, len(self), dict.fromkeys(self.columns), notes=_left_out(layout))
         if not body:
             raise self.error(None, None, "the table has a header but no rows of data")
         for warning in layout.warnings:
@@ -187,7 +187,12 @@ class Table:
     def find(self, name: str) -> str | None:
         """The column's name in the file: the one given in `columns`, the same name, or a usual one for it."""
         self._asked[name_key(name)] = name
-        return self._renamed.get(name_key(name)) or self._of_axis(name) or self._match(name) or self._synonym(name)
+        return (
+            self._renamed.get(name_key(name))
+            or self._of_axis(name)
+            or self._match(name)
+            or self._synonym(name)
+        )
 
     def best_for(self, axis: str, names: Sequence[str]) -> str | None:
         """Of our `names`, the one that `columns` gives, or else the first whose cells best fit the axis."""
@@ -372,7 +377,10 @@ class Table:
         self._cells = {
             **{n: column.only(again) for n, column in self._cells.items() if n not in moved},
             key: Column.of([block for block in blocks for _ in blank]),
-            **{n: Column.of([cell for block in blocks for cell in source.get((block, n), blank)]) for n in names},
+            **{
+                n: Column.of([cell for block in blocks for cell in source.get((block, n), blank)])
+                for n in names
+            },
         }
         self.columns, self.row_numbers = tuple(self._cells), self.row_numbers[again]
 
@@ -398,7 +406,9 @@ class Table:
         try:
             yield
         except CellError as error:
-            raise self.error(int(column.firsts[error.index]) if column else error.index, name, str(error)) from None
+            raise self.error(
+                int(column.firsts[error.index]) if column else error.index, name, str(error)
+            ) from None
 
     def _evidence(self) -> list[Column]:
         return self._whole or list(self._cells.values())

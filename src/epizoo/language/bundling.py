@@ -7,11 +7,11 @@ import csv
 import hashlib
 import io
 import re
-from functools import reduce
-from typing import Any
 from collections.abc import Iterable
+from functools import reduce
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 

@@ -14,6 +14,7 @@ from epizoo.language.source import Source
 from epizoo.language.text.nodes import Entries, Items, Node, Scalar
 from epizoo.language.text.syntax import parse
 from epizoo.model.definition import (
+    MANY_LEVELS,
     Axis,
     ClockAxis,
     ClockEnd,
@@ -23,10 +24,9 @@ from epizoo.model.definition import (
     GroupAxis,
     Inflow,
     Parameter,
+    Records,
     Transition,
     is_sudden,
-    MANY_LEVELS,
-    Records,
 )
 from epizoo.model.entries import class_label, entry_labels
 
@@ -48,7 +48,7 @@ class AxisText:
 
 @dataclass(frozen=True)
 class ParameterText:
-    """`value` is one line. For a table, `entries` holds the first labels and values, before so many `more`."""
+    """`value` is one line. A table has the labels and values of its first `entries`, and so many `more`."""
 
     name: str
     value: str
@@ -168,7 +168,9 @@ def _parameter(parameter: Parameter, model: Definition) -> ParameterText:
     line += f" and {count - _ENTRIES_IN_A_LINE} more" if count > _ENTRIES_IN_A_LINE else ""
     line = f"{Path(parameter.raster.name).name}; {line}" if parameter.raster else line
     by, is_sparse = tuple(map(written, parameter.by)), parameter.listed is not None
-    return ParameterText(parameter.name, line, parameter.about, by, entries, int(count) - len(entries), is_sparse)
+    return ParameterText(
+        parameter.name, line, parameter.about, by, entries, int(count) - len(entries), is_sparse
+    )
 
 
 def _flow(flow: Flow, entries: Entries) -> FlowText:

@@ -170,7 +170,9 @@ class Source:
             document = changes.with_step(document, step, self.definition, self._checked.scope)
         if cells is not None:
             document = changes.with_cells(document, cells, self.definition)
-        return Source(document, check_model(document, self.definition.name, Log(), self._shelf), self._merge_warnings)
+        return Source(
+            document, check_model(document, self.definition.name, Log(), self._shelf), self._merge_warnings
+        )
 
     def _with_values(self, settings: Mapping[str, object]) -> Source:
         old, log = self._checked, Log()

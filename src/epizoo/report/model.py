@@ -15,7 +15,6 @@ from epizoo.model.grid import Grid, count_cells, count_steps, memory_needed
 from epizoo.report.tables import Formulas, Summary, Table, size_in_bytes
 
 
-
 def model_summary(source: Source, grid: Grid) -> Summary:
     model, description = source.definition, describe(source)
     facts = [span_fact(model.time), *grid_facts(model, grid)]

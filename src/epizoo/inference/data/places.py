@@ -21,7 +21,11 @@ from epizoo.spelling import spelt
 
 
 def axes_of(model: Definition) -> Axes:
-    groups = {name: Axis(a.levels, a.alleles, a.column) for name, a in model.axes.items() if isinstance(a, GroupAxis)}
+    groups = {
+        name: Axis(a.levels, a.alleles, a.column)
+        for name, a in model.axes.items()
+        if isinstance(a, GroupAxis)
+    }
     return groups | {clock.name: Axis() for clock in model.clocks}
 
 

@@ -69,8 +69,7 @@ class Scope:
     def indices(self, axis: str) -> Mapping[str, int]:
         """Where each level stands on an axis."""
         levels = levels_of(self.axes, axis)
-        # To hash the levels would take as long as to search them. They are kept, so their id stays theirs.
-        return self.shelf.once(id(levels), lambda: (levels, {each: i for i, each in enumerate(levels)}))[1]
+        return self.shelf.latest(axis, (levels,), lambda: {each: i for i, each in enumerate(levels)})
 
     def coordinate(self, axis: str) -> Coordinate:
         """`t`, or the position on a clock or on its partner."""

@@ -37,7 +37,7 @@ class Rules:
         counts: bool = False,
         must_be: Bound | None = None,
     ) -> ir.Expr:
-        """The expression under `key`. `state`, `time` and `counts` let it read compartments, `t` and flows."""
+        """The expression at `key`. `state`, `time` and `counts` let it read compartments, `t` and flows."""
         node, place = fields[key], fields.place(key)
         result = self.bind(node, place, Context(partner, frozenset() if counts else None))
         result = within_reach(result, partner, self.scope) if partner else result

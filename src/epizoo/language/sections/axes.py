@@ -17,7 +17,20 @@ from epizoo.language.text.fields import Fields, choice, distinct, scalar, scalar
 from epizoo.language.text.nodes import Entries, Node, Scalar
 from epizoo.model.definition import Axis, ClockAxis, GroupAxis, SpaceAxis
 
-_KEYS = ("levels", "position", "reach", "alleles", "kind", "max", "cell", "growth", "entry", "size", "cells", "raster")
+_KEYS = (
+    "levels",
+    "position",
+    "reach",
+    "alleles",
+    "kind",
+    "max",
+    "cell",
+    "growth",
+    "entry",
+    "size",
+    "cells",
+    "raster",
+)
 _KINDS: tuple[Literal["age", "duration", "load", "space"], ...] = ("age", "duration", "load", "space")
 
 
@@ -70,7 +83,12 @@ def _groups(name: str, node: Node, place: str, *, is_genotype: bool) -> GroupAxi
         raise mistake("E109", node.span, f"{place} are empty", "name at least one")
     if count > limits.LEVELS:
         message = f"axis '{name}' has {count:,} levels, over the limit of {limits.LEVELS:,}"
-        raise mistake("E105", node.span, message, "merge some of them" if is_genotype else "read them from a table: {file: NAME, column: NAME}")
+        raise mistake(
+            "E105",
+            node.span,
+            message,
+            "merge some of them" if is_genotype else "read them from a table: {file: NAME, column: NAME}",
+        )
     for item in items:
         if not item.text.strip() or (is_genotype and "/" in item.text):
             help = "list single alleles, such as [ARQ, VRQ]" if is_genotype else "give it a name"

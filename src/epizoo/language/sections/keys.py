@@ -40,7 +40,9 @@ def find_entries(key: str, scope: Scope) -> Entry:
         index = [_index(parameter, *pair, scope) for pair in zip(parameter.by, keys, strict=False)]
     if not (entries := _entries(parameter, index)):
         message = f"'{parameter.name}' lists no pair" + f" [{match[2]}]" * bool(index)
-        help = "only the listed pairs of a sparse table can change; add the pair to the table, with the value 0"
+        help = (
+            "only the listed pairs of a sparse table can change; add the pair to the table, with the value 0"
+        )
         raise mistake("E210", span, message, help)
     return parameter.name, tuple(entries)
 

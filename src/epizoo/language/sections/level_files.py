@@ -56,7 +56,9 @@ def _read(name: str, source: Fields, places: tuple[str, ...], scope: Scope) -> G
     with reading(file, f"the file needs one row for each level of '{name}'"):
         table = read_table(file.path, options_of(source), [column, *places], shelf=scope.shelf)
         if len(table) > limits.LEVELS_IN_A_FILE:
-            message = f"axis '{name}' has {len(table):,} levels, over the limit of {limits.LEVELS_IN_A_FILE:,}"
+            message = (
+                f"axis '{name}' has {len(table):,} levels, over the limit of {limits.LEVELS_IN_A_FILE:,}"
+            )
             raise mistake("E105", file.span, message, "merge some of them")
         if "column" not in source and len(table.columns) == 1:
             (column,) = table.columns

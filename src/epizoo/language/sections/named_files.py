@@ -41,7 +41,7 @@ def group_axes(scope: Scope) -> Axes:
 def read_once(scope: Scope, entry: Hashable, read: Callable[[], T]) -> T:
     """What `read` makes of an entry. A scenario that changes neither it, the time nor an axis reuses that."""
     axes = [axis for axis in scope.axes.values() if not isinstance(axis, SpaceAxis)]
-    return scope.shelf.once((entry, scope.time, *axes), read)
+    return scope.shelf.latest(entry, (scope.time, *axes), read)
 
 
 def beside_file(name: str, value: object) -> str:

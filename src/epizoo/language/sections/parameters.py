@@ -8,8 +8,8 @@ import numpy as np
 
 from epizoo.language.binding.constants import constant
 from epizoo.language.binding.names import Scope
-from epizoo.language.sections.rasters import read_map
 from epizoo.language.sections.named_files import FILE_OPTIONS, read_once
+from epizoo.language.sections.rasters import read_map
 from epizoo.language.sections.tables import ALLELE, read_table_parameter
 from epizoo.language.text.diagnostics import Log, already_reported, mistake
 from epizoo.language.text.fields import Fields, distinct, free_text, wrong_form

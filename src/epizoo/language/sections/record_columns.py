@@ -19,13 +19,21 @@ from epizoo.files.quantities import classes, durations, warn_of_scale
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import COUNTS, tokens, words
 from epizoo.language.binding.names import Scope
-from epizoo.language.sections.named_files import DESTINATION, SOURCE, TIME_COLUMNS, is_plain_time, note_spellings
+from epizoo.language.sections.named_files import (
+    DESTINATION,
+    SOURCE,
+    TIME_COLUMNS,
+    is_plain_time,
+    note_spellings,
+)
 from epizoo.model.calendar import to_time
 from epizoo.model.definition import MANY_LEVELS, ClockAxis, Flow, GroupAxis, Records, Rows
 from epizoo.model.expressions import declared, partner
 from epizoo.spelling import spelt
 
-_LIKE_A_COUNT = COUNTS | words("heads, qty, quantity, size, amount, total, cattle, sheep, pigs, tiere, animaux")
+_LIKE_A_COUNT = COUNTS | words(
+    "heads, qty, quantity, size, amount, total, cattle, sheep, pigs, tiere, animaux"
+)
 _LIKE_A_DESTINATION = words("other, destination, dest, dst, to, target, buyer, receiver, ziel, destino, vers")
 _LIKE_A_SOURCE = words("source, src, from, origin, seller, sender, herkunft, origen, origine")
 
@@ -40,7 +48,9 @@ class RecordColumns:
         self.groups = [axis for axis in axes if isinstance(axis, GroupAxis)]
         self.clocks = [axis for axis in axes if isinstance(axis, ClockAxis) and axis.kind != "load"]
         # The axis of which `source` and `destination` speak.
-        self.herds = flow.across or max(self.groups, key=lambda axis: len(axis.levels)).name if self.groups else None
+        self.herds = (
+            flow.across or max(self.groups, key=lambda axis: len(axis.levels)).name if self.groups else None
+        )
 
     def read(self, file: str) -> Records:
         times, levels, counts = self._times(), self._levels(), self._counts()
@@ -68,8 +78,9 @@ class RecordColumns:
         dated = list(filter(table.holds_dates, present)) if timing.origin or timing.unit == "year" else []
         if column := next(iter(given or dated or present), None) or period_column(table):
             return column
-        table.require("date" if timing.origin else "time", suits=self._may_be_time)
-        raise AssertionError
+        name = "date" if timing.origin else "time"
+        table.require(name, suits=self._may_be_time)
+        return name
 
     def _may_be_time(self, column: str) -> bool:
         return self.table.holds_dates(column) or bool({"day", "week", "time"} & set(tokens(column)))
@@ -101,11 +112,7 @@ class RecordColumns:
         flow, table, levels = self.flow, self.table, {}
         for axis in self.groups:
             is_needed = not flow.sources or axis.name in (flow.across, *flow.gains)
-            names = [axis.name]
-            if axis.name == self.herds:
-                end = SOURCE if flow.sources and axis.name not in flow.gains else DESTINATION
-                names.insert(0 if flow.across else 1, end)
-            if name := table.best_for(axis.name, names):
+            if name := table.best_for(axis.name, self._names_for(axis.name)):
                 levels[axis.name] = self._level(name, axis.name, is_needed)
             elif is_needed and len(axis.levels) == 1:
                 levels[axis.name] = np.zeros(len(table), np.int64)
@@ -114,7 +121,8 @@ class RecordColumns:
             elif axis.column or len(axis.levels) >= MANY_LEVELS:
                 likely = self._holding_levels(axis.name, _LIKE_A_SOURCE)
                 table.account.warn(
-                    f"no column names the {axis.name}, so each record of '{flow.name}' draws from all of them. "
+                    f"no column names the {axis.name}, so each record of '{flow.name}' draws from all of "
+                    "them. "
                     f"If one does, give {spelt('columns', {axis.name: likely or 'NAME'})}"
                 )
         if flow.across:
@@ -122,6 +130,15 @@ class RecordColumns:
                 self._require("other", flow.across, _LIKE_A_DESTINATION)
             levels[partner(flow.across)] = self._level(str(name), partner(flow.across), True)
         return levels
+
+    def _names_for(self, axis: str) -> list[str]:
+        """Unless they move across the axis, `source` and `destination` may be about something else."""
+        flow, table = self.flow, self.table
+        if axis == flow.across:
+            return [SOURCE, axis]
+        end = SOURCE if flow.sources and axis not in flow.gains else DESTINATION
+        column = table.find(end) if axis == self.herds else None
+        return [axis, end] if column and table.share_of_levels(axis, column) else [axis]
 
     def _require(self, name: str, axis: str, like: frozenset[str]) -> None:
         likely = self._holding_levels(axis, like)
@@ -193,7 +210,9 @@ class RecordColumns:
 
     def _check_on(self, clock: ClockAxis, name: str, ages: Floats) -> None:
         outside = (ages < 0) | (ages > clock.max * (1 + 1e-9))
-        self.faults.add(name, outside, f"outside the model's {clock.name} of 0 to {clock.max:g} {self.scope.time.unit}s")
+        self.faults.add(
+            name, outside, f"outside the model's {clock.name} of 0 to {clock.max:g} {self.scope.time.unit}s"
+        )
 
     def _age(self, name: str, clock: ClockAxis) -> Floats | None:
         if not self.table.has(name):
@@ -209,8 +228,12 @@ class RecordColumns:
             high = self._durations(last, f"where the band of {clock.name} to draw from ends", math.inf)
         elif table.has(name) and any(map(_is_range, table.column(name).distinct)):
             first = last = name
-            self.faults.screen(name, lambda cell: is_class(as_text(cell)), "not a class such as <1, 2-3 or 5+")
-            ends = classes(table, name, f"the band of {clock.name} to draw from", self.scope.time.unit, by_name=True)
+            self.faults.screen(
+                name, lambda cell: is_class(as_text(cell)), "not a class such as <1, 2-3 or 5+"
+            )
+            ends = classes(
+                table, name, f"the band of {clock.name} to draw from", self.scope.time.unit, by_name=True
+            )
             low, high = np.nan_to_num(ends[0]), np.where(np.isnan(ends[1]), math.inf, ends[1])
         else:
             return None
@@ -222,10 +245,18 @@ class RecordColumns:
         table, flow = self.table, self.flow
         for column in table.account.unused:
             advice = None
-            if self._is_like(column, _LIKE_A_COUNT) and not table.has("count") and table.holds_numbers(column):
-                advice = f"Each row is one animal. If it holds counts, give {spelt('columns', {'count': column})}"
+            if (
+                self._is_like(column, _LIKE_A_COUNT)
+                and not table.has("count")
+                and table.holds_numbers(column)
+            ):
+                advice = (
+                    f"Each row is one animal. If it holds counts, give {spelt('columns', {'count': column})}"
+                )
             elif flow.sources and self.herds and not flow.across and self._is_destination(column, self.herds):
-                advice = f"If it holds the {self.herds} to which they move, give the flow 'across: {self.herds}'"
+                advice = (
+                    f"If it holds the {self.herds} to which they move, give the flow 'across: {self.herds}'"
+                )
                 if column not in (table.find("other"), table.find(DESTINATION)):
                     advice += f", and {spelt('columns', {'other': column})}"
             elif "age" in tokens(column) and any(clock.kind == "age" for clock in self.clocks):

@@ -51,13 +51,16 @@ def _read(flow: Flow, node: Node, outer: Fields, scope: Scope) -> Records:
     fields = Fields(to_node({"file": scalar(node, what)}, node.span) if is_bare else node, what, _KEYS, log)
     log.raise_errors()
     file = scalar(fields["file"], f"the file of {outer.what}")
-    names = {key.text: scalar(value, f"the column for '{key.text}'").text for key, value in _part(fields, "columns")}
+    names = {
+        key.text: scalar(value, f"the column for '{key.text}'").text
+        for key, value in _part(fields, "columns")
+    }
     help = "correct the table, or pick its rows with 'where' and name its columns with 'columns'"
     with reading(file, help, partial(_spelt, file, names, is_bare)):
         axes = group_axes(scope)
         wanted = ["time", "date", "count", *axes, *(key.text for key, _ in _part(fields, "where"))]
         table = read_table(file.path, options_of(fields, names), wanted, axes, scope.shelf)
-        table = _picked(table, _part(fields, "where"), flow.name)
+        table = _picked(table, _part(fields, "where"), flow.name, scope)
         return RecordColumns(table, flow, scope).read(file.text)
 
 
@@ -78,7 +81,7 @@ def _spelt(file: Scalar, names: Mapping[str, str], is_bare: bool, option: str, v
     return beside_file(option, value)
 
 
-def _picked(table: Table, where: Entries, name: str) -> Table:
+def _picked(table: Table, where: Entries, name: str, scope: Scope) -> Table:
     """The rows that have one of the wanted values in each column."""
     kept, conditions = np.ones(len(table), dtype=bool), []
     for key, node in where:
@@ -90,7 +93,13 @@ def _picked(table: Table, where: Entries, name: str) -> Table:
         if not values:
             raise mistake("E109", node.span, f"the values of '{key.text}' are empty", "name at least one")
         wanted = list(dict.fromkeys(each.text for each in values))
-        meant = {text: wanted[index] for text, index in match_levels(seen, wanted).items()}
+        # Two levels are never spellings of one another, as 01 and 1 otherwise are.
+        levels = [scope.indices(axis) for axis in group_axes(scope)]
+        meant = {
+            text: wanted[index]
+            for text, index in match_levels(seen, wanted).items()
+            if text == wanted[index] or not any(text in each and wanted[index] in each for each in levels)
+        }
         found = set(meant.values())
         for value in (each for each in values if each.text not in found):
             message = f"no row of {table.name} has '{value.text}' in the column '{table.find(key.text)}'"
@@ -104,17 +113,21 @@ def _picked(table: Table, where: Entries, name: str) -> Table:
     if not kept.any():
         message = f"{table.name} has no row in which {' and '.join(conditions)}"
         raise mistake("E407", where.span, message, "a row must meet every condition; give fewer")
-    table.account.notes.append(f"the flow '{name}' takes the {kept.sum():,} in which {' and '.join(conditions)}")
+    table.account.notes.append(
+        f"the flow '{name}' takes the {kept.sum():,} in which {' and '.join(conditions)}"
+    )
     for key, _ in where:
-        table.rename(key.text, str(table.find(key.text)))
         table.take(key.text, "which rows are taken")
     return table.only(np.flatnonzero(kept))
 
 
 def warnings_about_records(flow: Records, timing: Timing) -> Iterator[str]:
     rows = flow.rows
-    for outside, words in ((rows.times < timing.start, "before the start"), (rows.times > timing.stop, "after the stop")):
-        if count := np.count_nonzero(outside):
+    for outside, words in (
+        (rows.times < timing.start, "before the start"),
+        (rows.times > timing.stop, "after the stop"),
+    ):
+        if count := int(outside.sum()):
             first = listed_rows(np.sort(rows.numbers[outside])[:_FIRST_FEW].tolist())
             yield (
                 f"{count:,} of the {len(outside):,} records of flow '{flow.name}' fall {words}, "

@@ -47,7 +47,9 @@ class Listing(NamedTuple):
     numbers: Indices
 
 
-def read_listing(file: Scalar, fields: Fields, name: str, by: tuple[str, ...], scope: Scope) -> tuple[Listing, Account]:
+def read_listing(
+    file: Scalar, fields: Fields, name: str, by: tuple[str, ...], scope: Scope
+) -> tuple[Listing, Account]:
     """A column for each axis and one of values; or, for two axes, a matrix. Blank values are left out."""
     column = scalar(fields["column"], fields.place("column")).text if "column" in fields else None
     names = [column] if column else ["value", name]
@@ -74,9 +76,7 @@ def _with_named_corner(file: Scalar, options: TableOptions, axes: Axes, scope: S
     header = layout.header.row
     first = min(header.used | layout.used)
     cells = ["(row)" if i == first else cell for i, cell in enumerate(header.cells)]
-    return Table(
-        replace(layout, header=layout.header._replace(row=header._replace(cells=cells))), options
-    )
+    return Table(replace(layout, header=layout.header._replace(row=header._replace(cells=cells))), options)
 
 
 def _find_column(table: Table, axis: str, by: tuple[str, ...], scope: Scope) -> str | None:

@@ -71,7 +71,9 @@ def read_table_parameter(
     labels = [
         [f"{k:g}" for k in knots[axis]] if axis in knots else levels_of(scope.axes, axis) for axis in by
     ]
-    cells = np.array([np.searchsorted(knots[a], places[a]) if a in knots else places[a] for a in by], np.int64)
+    cells = np.array(
+        [np.searchsorted(knots[a], places[a]) if a in knots else places[a] for a in by], np.int64
+    )
     order = _in_order(cells, given, labels, fields.what)
     default = constant(fields["default"], fields.place("default"), scope) if "default" in fields else math.nan
     if default == 0 and _is_sparse(by, len(order), scope):
@@ -85,7 +87,10 @@ def read_table_parameter(
         names = ", ".join(f"'{_label(labels, index)}'" for index in missing[:_NAMED])
         names += f" and {len(missing) - _NAMED:,} more" * (len(missing) > _NAMED)
         raise mistake(
-            "E401", given.span, f"{fields.what} has no value for {names}", "add what is missing, or a 'default'"
+            "E401",
+            given.span,
+            f"{fields.what} has no value for {names}",
+            "add what is missing, or a 'default'",
         )
     return Parameter(name, values, about, by, knots, interpolate, account=given.account)
 
@@ -207,7 +212,13 @@ def _empty(shape: list[int], span: Span, what: str) -> Floats:
         raise mistake("E401", span, f"{what} has no values", "give a value at one position at least")
     if math.prod(shape) > limits.TABLE_ENTRIES:
         message = f"{what} is over the limit of {limits.TABLE_ENTRIES:,} entries"
-        raise mistake("E105", span, message, "write it as a product of smaller tables; or, by [AXIS, other], list few pairs and give 'default: 0'")
+        raise mistake(
+            "E105",
+            span,
+            message,
+            "write it as a product of smaller tables; or, by [AXIS, other], list few pairs and give "
+            "'default: 0'",
+        )
     return np.full(shape, np.nan)
 
 
