@@ -11,14 +11,14 @@ from pathlib import Path
 import epizoo
 
 
-def best_of(function, repeats=3):
+def best_of(function, repeats=3, clock=time.perf_counter):
     """The shortest time of several calls, in seconds, after one call to warm up."""
     function()
     seconds = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = clock()
         function()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(clock() - began)
     return min(seconds)
 
 
