@@ -1,4 +1,4 @@
-"""Loading herds and their records: beside `pandas.read_csv`, and with ten times as many. Times are of the CPU."""
+"""The CPU time to load herds and their records: beside `pandas.read_csv`, and with ten times as many."""
 
 import tempfile
 import time
@@ -65,11 +65,11 @@ def measured(herds, rows):
 
 row("Herds", "Rows", "pandas, s", "epizoo, s", "Ratio", "Peak MB")
 found = []
-for herds, rows in ((HERDS // 10, ROWS // 10), (HERDS, ROWS)):
+for herds, rows in ((HERDS, ROWS), (HERDS // 2, ROWS // 2), (HERDS * 5, ROWS * 5)):
     theirs, ours, peak = measured(herds, rows)
     found.append((ours, peak))
     row(f"{herds:,}", f"{rows:,}", theirs, ours, ours / theirs, peak)
-time_growth, memory_growth = np.divide(found[1], found[0])
+time_growth, memory_growth = np.divide(found[2], found[1])
 print(
     f"Ten times the herds and rows: {time_growth:.1f} times the time, {memory_growth:.1f} times the memory."
 )

@@ -9,7 +9,7 @@ import pytest
 
 import epizoo
 from epizoo.files import shelf
-from epizoo.language import ModelError, load, load_text
+from epizoo.language import ModelError, load
 from epizoo.language.copying import copy_model
 from epizoo.model import expressions as ir
 from epizoo.model.entries import parameter_values
@@ -29,7 +29,10 @@ compartments: {S: [herd], I: [herd], A: [herd, sex, age]}
 initial: {S: size}
 """
 TRADE = "flows: {z: {from: [S, I], across: herd, records: t.csv}}"
-SPARSE = "parameters: {w: {by: [herd, other], file: t.csv, default: 0}}\nflows: {z: {from: S, across: herd, rate: w}}"
+SPARSE = """
+parameters: {w: {by: [herd, other], file: t.csv, default: 0}}
+flows: {z: {from: S, across: herd, rate: w}}
+"""
 PAIRS = "source,destination,value\nh5,h2,3\n01,h9,1\nh5,1,2\n"
 
 
@@ -156,8 +159,8 @@ def test_a_table_of_pairs_is_saved(region, tmp_path, count, default, settings):
 
 
 def test_moves_are_sorted_by_time_and_otherwise_keep_their_order(region):
-    table = "source,destination,id,t\nh2,h3,1E5,2020-01-09\n01,1,x,2020-01-02\nh4,h2,x,2020-01-09\n1,H 2,x,2020-01-02\n"
-    source = region(TRADE, table)
+    rows = ["h2,h3,1E5,2020-01-09", "01,1,x,2020-01-02", "h4,h2,x,2020-01-09", "1,H 2,x,2020-01-02"]
+    source = region(TRADE, "\n".join(["source,destination,id,t", *rows]))
     flow = source.definition.flows["z"]
     assert (flow.by, flow.age, source.warnings) == (("herd", "herd.other"), None, ())
     assert (flow.rows.numbers.tolist(), flow.rows.times.tolist()) == ([3, 5, 2, 4], [1, 1, 8, 8])
@@ -171,7 +174,8 @@ THREE_FLOWS = """
 flows:
   sales: {from: S, records: {file: t.csv, where: {event: exit}, columns: {count: n}}}
   calves: {to: S, records: {file: t.csv, where: {event: [enter], node: "01"}, columns: {count: n}}}
-  trade: {from: S, across: herd, records: {file: t.csv, where: {event: move}, columns: {count: n, other: dest}}}
+  trade:
+    {from: S, across: herd, records: {file: t.csv, where: {event: move}, columns: {count: n, other: dest}}}
 scenarios:
   ban: {flows: {trade: null}}
   more: {flows: {bought: {to: I, records: {file: t.csv, columns: {count: n}}}}}
@@ -295,8 +299,6 @@ def test_rows_left_out_still_show_the_order_of_dates(region):
     assert flow.rows.times.tolist() == [1]
 
 
-def test_dates_need_a_calendar(tmp_path):
-    (tmp_path / "t.csv").write_text("date,count\n2020-01-01,1\n")
-    text = "epizoo: 1\ntime: {unit: day, start: 0, stop: 9}\ncompartments: {S: []}\nflows: {z: {to: S, records: t.csv}}"
-    with pytest.raises(ModelError, match="the model starts at a number"):
-        load_text(text, folder=tmp_path)
+def test_dates_need_a_calendar(refusal):
+    text = "time: {start: 0}\nflows: {z: {to: S, records: t.csv}}"
+    assert "the model starts at a number" in refusal(text, "date,node\n2020-01-01,h2\n")

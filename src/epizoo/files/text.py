@@ -28,7 +28,7 @@ _LETTER = r"[^\W\d_ªºµ²³¹¼½¾]"
 # gives symbols inside words.
 _NOT_WESTERN = re.compile(rf"[À-ÿ]{{4}}|{_LETTER}[¡-¬®¯±³¶¸¹¼-¿]{_LETTER}")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_SAMPLE = 65_536
+_SAMPLE, _PIECE = 65_536, 1 << 20
 
 
 def read_bytes(path: Path, *, limit: int) -> bytes:
@@ -56,13 +56,15 @@ def unpacked(data: bytes, name: str, *, limit: int) -> bytes:
     """What gzipped `data` hold, which may be at most `limit` bytes. Other data are given as they are."""
     if not data.startswith(b"\x1f\x8b"):
         return data
+    file, content = gzip.GzipFile(fileobj=io.BytesIO(data)), io.BytesIO()
     try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+        while content.tell() <= limit and (piece := file.read(_PIECE)):
+            content.write(piece)
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{name}: this gzipped file is damaged or cut short") from None
-    if len(data) > limit:
+    if content.tell() > limit:
         raise InputError(f"{name}: the file unpacks to more than the limit of {limit / 1e6:.3g} MB")
-    return data
+    return content.getvalue()
 
 
 def read_text(path: Path, *, limit: int) -> str:
