@@ -23,7 +23,7 @@ def split_columns(lines: str, separator: str, first: int) -> tuple[Indices, list
             io.BytesIO(data),
             sep=separator,
             header=None,
-            dtype="category",
+            dtype=object,
             engine="c",
             na_filter=False,
             skip_blank_lines=False,
@@ -34,10 +34,8 @@ def split_columns(lines: str, separator: str, first: int) -> tuple[Indices, list
         return None
     if len(frame) != data.count(b"\n"):
         return None
-    columns = [
-        Column(list(map(clean, each.cat.categories.tolist())), each.cat.codes.to_numpy())
-        for _, each in frame.items()
-    ]
+    factors = (pd.factorize(each.to_numpy()) for _, each in frame.items())
+    columns = [Column(list(map(clean, distinct)), codes) for codes, distinct in factors]
     if not all("" in column.distinct for column in columns):
         return first + np.arange(len(frame)), columns
     filled = np.flatnonzero(np.any([column.where(bool) for column in columns], axis=0))

@@ -23,8 +23,9 @@ class Column:
 
     @classmethod
     def of(cls, cells: Sequence[Cell]) -> Column:
-        code = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
-        return cls(list(code), np.fromiter(map(code.__getitem__, cells), np.int64, len(cells)))
+        code: dict[Cell, int] = {}
+        codes = [code.setdefault(cell, len(code)) for cell in cells]
+        return cls(list(code), np.array(codes, dtype=np.int64))
 
     @classmethod
     def joined(cls, *parts: Column) -> Column:
@@ -49,7 +50,9 @@ class Column:
         return Column(self.distinct, self.codes[rows])._in_order()
 
     def mapped(self, change: Callable[[Cell], Cell]) -> Column:
-        changed = Column.of(list(map(change, self.distinct)))
+        if (cells := list(map(change, self.distinct))) == self.distinct:
+            return self
+        changed = Column.of(cells)
         return Column(changed.distinct, changed.codes[self.codes])
 
     def where(self, holds: Callable[[Cell], object]) -> NDArray[np.bool_]:

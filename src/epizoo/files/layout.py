@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -102,18 +103,17 @@ def _is_all_data(bulk: Bulk, layout: Layout, axes: Axes) -> bool:
         header.cells[0] == "" and layout.sheet.separator not in (",", "|")
     ):
         return False
-    held = [set(column.distinct) for column in bulk.columns]
+    held = [column.distinct for column in bulk.columns]
     could_repeat = any(
         all(at < len(held) and row.cells[at] in held[at] for at in row.used)
         for row in head
         if row.number not in kept
     )
-    cells = set[Cell]().union(*held)
     return not (
         could_repeat
-        or any(each != {""} for each in held[len(header.cells) :])
+        or any(map(any, held[len(header.cells) :]))
         or any(_MAY_BE_COMMENT.match(as_text(cell)) for cell in _leading(bulk))
-        or marks_among(cells.union(*(row.cells for row in layout.body)), _levels(axes))
+        or marks_among(chain(*held, *(row.cells for row in layout.body)), _levels(axes))
     )
 
 

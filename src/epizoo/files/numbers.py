@@ -34,7 +34,9 @@ def _plain(text: str) -> str:
 
 def parse_number(cell: Cell, mark: str) -> float | None:
     """The finite value of a cell whose decimal mark is `mark`, or None. 12% is 0.12."""
-    if isinstance(cell, str):
+    if isinstance(cell, str) and cell.isascii() and cell.replace(mark, "", 1).isdigit():
+        cell = float(cell.replace(mark, "."))  # most numbers need no pattern
+    elif isinstance(cell, str):
         match = _PATTERNS[mark].fullmatch(cell if cell.isascii() else _plain(cell))
         if match is None:
             return None
@@ -85,9 +87,9 @@ def customary_mark(cells: Sequence[Cell], separator: str | None) -> str:
 
 def parse_numbers(cells: Sequence[Cell], mark: str) -> NDArray[np.float64]:
     """A column as numbers, with NaN for missing values."""
-    values = {cell: math.nan if is_missing(cell) else parse_number(cell, mark) for cell in set(cells)}
+    values = [parse_number(cell, mark) for cell in cells]
     for index, cell in enumerate(cells):
-        if values[cell] is None:
+        if values[index] is None and not is_missing(cell):
             cause = f" with '{mark}' as the decimal mark (see {spelt('decimal')})" if is_number(cell) else ""
             raise CellError(index, f"{quoted(cell)} is not a number{cause}")
-    return np.array([values[cell] for cell in cells], dtype=np.float64)
+    return np.array(values, dtype=np.float64)

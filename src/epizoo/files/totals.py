@@ -24,7 +24,7 @@ _ALL = re.compile(
 _MOST_ALLS = 3  # in one column. Each costs a pass over the table, and more of them are names or remarks.
 _TOTAL = re.compile(rf"{_WORD}:?")
 _TOTAL_OF = re.compile(rf"{_WORD}(?: for| of|:)? (.+?):?|(.+) {_WORD}:?")
-_HINT = re.compile("tot|s[ou]m|gesamt|all|tou[st]|tod|tutt|ensemble|combined|both", re.IGNORECASE)
+_HINTS = ("tot", "som", "sum", "gesamt", "all", "tous", "tout", "tod", "tutt", "ensemble", "combined", "both")
 # It is a place too, so it marks a total only as the last row.
 _SOMME = "somme"
 
@@ -33,9 +33,14 @@ def is_total(cell: Cell) -> bool:
     return bool(_TOTAL.fullmatch(folded(as_text(cell))))
 
 
+def _has_hint(text: str) -> bool:
+    return any(map(text.casefold().__contains__, _HINTS))
+
+
 def marks_among(cells: Iterable[Cell], levels: Iterable[str]) -> set[str]:
     """The cells that may mark a total. A word that is one of a model's `levels` does not."""
-    hinted = (cell for cell in cells if isinstance(cell, str) and _HINT.search(cell))
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    hinted = filter(_has_hint, texts if _has_hint("\n".join(texts)) else ())
     marks = {
         text for text in hinted if any(form.fullmatch(folded(text)) for form in (_TOTAL, _TOTAL_OF, _ALL))
     }

@@ -69,7 +69,9 @@ class Scope:
     def indices(self, axis: str) -> Mapping[str, int]:
         """Where each level stands on an axis."""
         levels = levels_of(self.axes, axis)
-        return self.shelf.latest(axis, (levels,), lambda: {each: i for i, each in enumerate(levels)})
+        return self.shelf.latest(
+            axis.removesuffix(partner("")), (levels,), lambda: {each: i for i, each in enumerate(levels)}
+        )
 
     def coordinate(self, axis: str) -> Coordinate:
         """`t`, or the position on a clock or on its partner."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -10,15 +10,15 @@ import numpy as np
 
 from epizoo.errors import InputError
 from epizoo.files.dates import SERIALS
-from epizoo.files.levels import Axes, Axis
+from epizoo.files.levels import Axes, Axis, match_levels
 from epizoo.files.periods import has_parts, holds_years
 from epizoo.files.tables import Table, TableOptions
 from epizoo.language.binding.names import Scope
 from epizoo.language.text.diagnostics import ModelError, mistake
 from epizoo.language.text.fields import Fields, scalar
 from epizoo.language.text.nodes import Scalar
-from epizoo.model.definition import MANY_LEVELS, GroupAxis, SpaceAxis, Timing
-from epizoo.model.expressions import TIME
+from epizoo.model.definition import MANY_LEVELS, GroupAxis, SpaceAxis, Timing, levels_of
+from epizoo.model.expressions import TIME, declared
 from epizoo.spelling import Speller, spelling
 
 # The options of the reader that may stand beside `file`.
@@ -72,6 +72,18 @@ def is_plain_time(table: Table, column: str, timing: Timing) -> bool:
         like_dates = holds_years(table, column) or least >= SERIALS[0]
         return not (like_dates and (column == "date" or least > timing.stop))
     return is_plain
+
+
+def matched_levels(texts: Iterable[str], axis: str, scope: Scope) -> dict[str, int]:
+    """The level of each text that has one. Those spelt as the model does cost no pass over its levels."""
+    indices, found, others = scope.indices(axis), {}, []
+    for text in texts:
+        if (index := indices.get(text)) is None:
+            others.append(text)
+        else:
+            found[text] = index
+    alleles = getattr(scope.axes[declared(axis)], "alleles", ())
+    return found | match_levels(others, levels_of(scope.axes, axis), alleles)
 
 
 def note_spellings(table: Table, column: str, levels: Mapping[str, str]) -> None:

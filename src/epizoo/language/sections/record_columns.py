@@ -12,7 +12,6 @@ from epizoo.files.classes import is_class
 from epizoo.files.columns import Indices
 from epizoo.files.dates import is_date_or_serial, kind_of
 from epizoo.files.faults import Faults
-from epizoo.files.levels import match_levels
 from epizoo.files.numbers import is_number
 from epizoo.files.periods import period_column, read_periods
 from epizoo.files.quantities import classes, durations, warn_of_scale
@@ -24,6 +23,7 @@ from epizoo.language.sections.named_files import (
     SOURCE,
     TIME_COLUMNS,
     is_plain_time,
+    matched_levels,
     note_spellings,
 )
 from epizoo.model.calendar import to_time
@@ -161,10 +161,9 @@ class RecordColumns:
     def _level(self, name: str, of: str, is_needed: bool) -> Indices:
         table, axis = self.table, self.scope.axes[declared(of)]
         assert isinstance(axis, GroupAxis)
-        column, indices = table.column(name), self.scope.indices(axis.name)
+        column = table.column(name)
         texts = list(map(as_text, column.distinct))
-        known = {text: indices[text] for text in texts if text in indices}
-        known |= match_levels((text for text in texts if text not in known), axis.levels, axis.alleles)
+        known = matched_levels(texts, axis.name, self.scope)
         found = np.array([known.get(text, -1) for text in texts], np.int64)[column.codes]
         if len(known) < len(texts):
             blank = (found < 0) & column.where(is_missing)

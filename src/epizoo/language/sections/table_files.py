@@ -28,6 +28,7 @@ from epizoo.language.sections.named_files import (
     TIME_COLUMNS,
     group_axes,
     is_plain_time,
+    matched_levels,
     note_spellings,
     options_of,
     reading,
@@ -107,14 +108,11 @@ def _keys(table: Table, column: str, axis: str, scope: Scope) -> Column:
 
 def _levels(texts: Iterable[str], axis: str, scope: Scope) -> dict[str, str]:
     """The levels that `texts` mean. `axis` may be the word for the alleles of any genotype."""
-    if not scope.is_group(axis):
-        levels, alleles = [allele for each in scope.genotypes for allele in each.alleles], ()
-    else:
-        levels, alleles = (
-            list(levels_of(scope.axes, axis)),
-            getattr(scope.axes[declared(axis)], "alleles", ()),
-        )
-    return {text: levels[index] for text, index in match_levels(texts, levels, alleles).items()}
+    if scope.is_group(axis):
+        levels = levels_of(scope.axes, axis)
+        return {text: levels[index] for text, index in matched_levels(texts, axis, scope).items()}
+    alleles = [allele for each in scope.genotypes for allele in each.alleles]
+    return {text: alleles[index] for text, index in match_levels(texts, alleles).items()}
 
 
 def _times(table: Table, column: str, timing: Timing) -> Column:
