@@ -34,6 +34,9 @@ QUICK = {
     "escapes": text('="007",2020-01-01,1,\'=x', "\u200b7\u00a0,NA,nan,e\u0301"),
     "a nameless column": text("7,2020-01-01,1,,x", head=[HEADER + ","], rows=[row + "," for row in ROWS]),
     "a level called total": text("total,2020-01-01,1,"),
+    "an index": text(head=["," + HEADER], rows=[f"{i},{row}" for i, row in enumerate(ROWS)]).replace(
+        ",", ";"
+    ),
     "one column": text(head=["herd"], rows=[row[:3] for row in ROWS]),
 }
 AWKWARD = {

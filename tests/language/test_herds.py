@@ -199,6 +199,11 @@ def test_rows_outside_the_run_are_counted(region):
     assert (len(source.changed(stop=40).warnings), len(source.changed(stop=1.5).warnings)) == (0, 2)
 
 
+def test_a_value_that_is_nearly_the_one_picked_draws_a_warning(region):
+    (warning,) = region(THREE_FLOWS, EVENTS.replace("Exit", "exit.")).warnings
+    assert "leaves out row 5, in which 'event' is 'exit.'" in warning
+
+
 def test_a_saved_or_copied_model_finds_its_files(region, tmp_path):
     region(THREE_FLOWS, EVENTS)
     (tmp_path / "t.csv").write_bytes(gzip.compress(EVENTS.encode()))
@@ -302,3 +307,34 @@ def test_rows_left_out_still_show_the_order_of_dates(region):
 def test_dates_need_a_calendar(refusal):
     text = "time: {start: 0}\nflows: {z: {to: S, records: t.csv}}"
     assert "the model starts at a number" in refusal(text, "date,node\n2020-01-01,h2\n")
+
+
+def test_a_large_table_over_time_is_saved_with_its_changes(region, tmp_path):
+    rows = [f"2020-01-{day:02},{herd},{day / 7}" for day in range(1, 21) for herd in IDS]
+    source = region("parameters: {w: {by: [herd, t], file: t.csv}}", "\n".join(["date,node,value", *rows]))
+    source = source.changed(set={"w[01, 3]": 0.1})
+    assert parameter_values(reloaded(source, tmp_path / "saved").definition) == parameter_values(
+        source.definition
+    )
+
+
+def test_a_table_that_lists_no_pair(region):
+    source = region(SPARSE.replace("file: t.csv, ", ""))
+    assert source.definition.parameters["w"].listed.shape == (2, 0)
+    with pytest.raises(ModelError, match="lists no pair"):
+        source.changed(set={"w": 1})
+
+
+@pytest.mark.parametrize(
+    ("table", "time"),
+    [
+        ("year,month,node\n2020,2,h2", 31),
+        ("time,date,node\n14:30,2020-01-03,h2", 2),
+        ("date,node\n43833,h2", 2),
+        ("time (weeks),node\n2,h2", 14),
+        ("Datum;node\n03.01.2020;h2", 2),
+    ],
+)
+def test_ways_to_give_the_time(region, table, time):
+    flow = region("flows: {z: {to: S, records: t.csv}}", table).definition.flows["z"]
+    assert flow.rows.times.tolist() == [time]

@@ -98,9 +98,10 @@ def _is_all_data(bulk: Bulk, layout: Layout, axes: Axes) -> bool:
     head = [row for row in rows if row.number < bulk.numbers[0]]
     if not {head[-1].number, rows[len(head)].number} <= kept:
         return False
-    # Prose at the end is a footnote or not, by the rows above it.
+    # Whether prose at the end is a footnote, and whether rows have names, depends on all the rows.
+    written = next(row for row in head if row.number == header.number)
     if _is_prose(layout.body[-1], header) or (
-        header.cells[0] == "" and layout.sheet.separator not in (",", "|")
+        header.cells[0] == "" and len(header.cells) > len(written.cells)
     ):
         return False
     held = [column.distinct for column in bulk.columns]

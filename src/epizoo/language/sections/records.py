@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epizoo.files.account import listed_rows
 from epizoo.files.cells import as_text
 from epizoo.files.levels import match_levels
+from epizoo.files.numbers import is_number
 from epizoo.files.tables import Table, read_table
+from epizoo.files.vocabulary import word_key
 from epizoo.language.binding.names import Scope
 from epizoo.language.binding.rules import Rules
 from epizoo.language.sections.named_files import (
@@ -81,32 +84,42 @@ def _spelt(file: Scalar, names: Mapping[str, str], is_bare: bool, option: str, v
     return beside_file(option, value)
 
 
+def _meeting(table: Table, key: Scalar, values: Sequence[Scalar], scope: Scope) -> NDArray[np.bool_]:
+    """The rows that have one of the `values` in the column `key`."""
+    if not table.has(key.text):
+        message = f"{table.name} has no column '{key.text}'"
+        raise mistake("E407", key.span, message, suggest(key.text, table.columns, "column"))
+    column, name = table.column(key.text).mapped(as_text), table.find(key.text)
+    seen, wanted = list(map(str, column.distinct)), list(dict.fromkeys(each.text for each in values))
+    # Two levels are never spellings of one another, as 01 and 1 otherwise are.
+    levels = [scope.indices(axis) for axis in group_axes(scope)]
+    meant = {
+        text: wanted[index]
+        for text, index in match_levels(seen, wanted).items()
+        if text == wanted[index] or not any(text in each and wanted[index] in each for each in levels)
+    }
+    found = set(meant.values())
+    for value in (each for each in values if each.text not in found):
+        message = f"no row of {table.name} has '{value.text}' in the column '{name}'"
+        raise mistake("E407", value.span, message, f"the values there are {listed(seen)}")
+    words = {word_key(text) for text in wanted if not is_number(text)}
+    if alike := [text for text in seen if text not in meant and word_key(text) in words]:
+        table.account.warn(
+            f"'where' leaves out {table.listed(column.where(alike.__contains__))}, in which '{name}' is "
+            f"{listed(alike)}. To take them, add that to its values"
+        )
+    note_spellings(table, key.text, meant)
+    return column.where(meant.__contains__)
+
+
 def _picked(table: Table, where: Entries, name: str, scope: Scope) -> Table:
-    """The rows that have one of the wanted values in each column."""
+    """The rows that meet every condition."""
     kept, conditions = np.ones(len(table), dtype=bool), []
     for key, node in where:
-        if not table.has(key.text):
-            message = f"{table.name} has no column '{key.text}'"
-            raise mistake("E407", key.span, message, suggest(key.text, table.columns, "column"))
-        column = table.column(key.text).mapped(as_text)
-        values, seen = scalars(node, f"the values of '{key.text}'"), list(map(str, column.distinct))
-        if not values:
+        if not (values := scalars(node, f"the values of '{key.text}'")):
             raise mistake("E109", node.span, f"the values of '{key.text}' are empty", "name at least one")
-        wanted = list(dict.fromkeys(each.text for each in values))
-        # Two levels are never spellings of one another, as 01 and 1 otherwise are.
-        levels = [scope.indices(axis) for axis in group_axes(scope)]
-        meant = {
-            text: wanted[index]
-            for text, index in match_levels(seen, wanted).items()
-            if text == wanted[index] or not any(text in each and wanted[index] in each for each in levels)
-        }
-        found = set(meant.values())
-        for value in (each for each in values if each.text not in found):
-            message = f"no row of {table.name} has '{value.text}' in the column '{table.find(key.text)}'"
-            raise mistake("E407", value.span, message, f"the values there are {listed(seen)}")
-        kept &= column.where(meant.__contains__)
-        note_spellings(table, key.text, meant)
-        conditions.append(f"{table.find(key.text)} is {' or '.join(wanted)}")
+        kept &= _meeting(table, key, values, scope)
+        conditions.append(f"{table.find(key.text)} is {' or '.join(each.text for each in values)}")
     if not conditions:
         table.account.notes.append(f"all are records of the flow '{name}'")
         return table
