@@ -71,6 +71,13 @@ def _about_the_model(findings: Findings) -> Iterator[tuple[str, str]]:
             "ending",
             f"the long run is without {_listed(long_term.ending)}, since 'until' comes before the stop",
         )
+    if long_term.reacting:
+        yield (
+            "reacting",
+            f"R0 and the long run are without {_listed(long_term.reacting)}, since triggers, records and events that read a growing count are left out",
+        )
+    if long_term.uncounted:
+        yield "uncounted", f"the count of {_listed(long_term.uncounted)} is taken as 0 wherever a law reads it"
     if findings.infection.imports:
         yield (
             "imports",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from epizoo.analysis.rhythm import Rhythm, with_rhythm
 from epizoo.errors import ComputationError, InputError
 from epizoo.model import expressions as ex
 from epizoo.model.arithmetic import Calculator
-from epizoo.model.definition import Definition, Event, Flow
+from epizoo.model.definition import Definition, Event, Flow, Records, expressions_in
 from epizoo.model.grid import Grid, adaptive_grid, count_cells
 from epizoo.model.infection import is_one_off
 
@@ -39,8 +39,8 @@ _SAME_IN_A_CELL, _SAME_OVERALL = 1e-6, 1e-12
 class LongTermModel:
     """`period` is None for an autonomous model, which does not read the time.
 
-    `misfit` is the share by which some beat was changed to fit it. `one_off` and `ending` name the events
-    that were left out.
+    `misfit` is the share by which some beat was changed to fit it. `one_off` names the events that were
+    left out since they do not repeat by the calendar. Of them, triggers, records and those that read the count of a lasting flow are also `reacting`. Those that are `ending` were left out too, and the laws that read the counts of the `uncounted` took them as 0.
     """
 
     model: Definition
@@ -51,6 +51,8 @@ class LongTermModel:
     misfit: float = 0.0
     one_off: tuple[str, ...] = ()
     ending: tuple[str, ...] = ()
+    reacting: tuple[str, ...] = ()
+    uncounted: tuple[str, ...] = ()
 
     @property
     def has_jacobian(self) -> bool:
@@ -117,15 +119,43 @@ def long_term_model(model: Definition, period: float | None = None) -> LongTermM
     """A model without clocks or space takes adaptive steps whatever its own, which is no part of it."""
     if period is not None and not (period > 0 and math.isfinite(period)):
         raise InputError(f"the period must be a positive length of time, not {period:g}")
+    ending = tuple(name for name, flow in model.flows.items() if _ends_early(flow, model))
+    lasting = {name for name, flow in model.flows.items() if not is_one_off(flow)} - set(ending)
+    counting = {name for name in lasting if _counts_read(model.flows[name]) & lasting}
+    left_out = (model.flows.keys() - lasting) | {name for name in counting if isinstance(model.flows[name], Event)}
+    flows = {name: flow for name, flow in model.flows.items() if name not in left_out}
+    _refuse_growing_counts(model, flows)
     # Elasticities are differences of results, which must be the more accurate for it.
     grid = engine.finer(adaptive) if (adaptive := adaptive_grid(model)) else engine.chosen_grid(model)
-    one_off = tuple(name for name, flow in model.flows.items() if is_one_off(flow))
-    ending = tuple(name for name, flow in model.flows.items() if _ends_early(flow, model))
-    flows = {name: flow for name, flow in model.flows.items() if name not in (*one_off, *ending)}
-    model, rhythm = with_rhythm(_undated(replace(model, flows=flows, outputs={}, grouped={})))
-    return LongTermModel(model, grid, None, rhythm, period, one_off=one_off, ending=ending)._fitted(
+    one_off = tuple(name for name in model.flows if name in left_out and name not in ending)
+    reacting = tuple(name for name in one_off if name in counting or _is_unscheduled(model.flows[name]))
+    uncounted = tuple(name for name in model.flows if name in _counts_read(*flows.values()))
+    model = replace(model, flows=flows, outputs={}, grouped={})
+    model, rhythm = with_rhythm(_undated(model.rewritten(_without_counts) if uncounted else model))
+    return LongTermModel(model, grid, None, rhythm, period, 0.0, one_off, ending, reacting, uncounted)._fitted(
         model, math.ceil
     )
+
+
+def _is_unscheduled(flow: Flow) -> bool:
+    return isinstance(flow, Records) or (isinstance(flow, Event) and flow.when is not None)
+
+
+def _counts_read(*flows: Flow) -> set[str]:
+    return {node.name for node in ex.walk(expressions_in(flows)) if isinstance(node, ex.Tally)}
+
+
+def _without_counts(root: ex.Expr) -> ex.Expr:
+    return ex.rewritten(root, lambda node: ex.Number(0.0) if isinstance(node, ex.Tally) else node)
+
+
+def _refuse_growing_counts(model: Definition, kept: Collection[str]) -> None:
+    for name in kept:
+        if growing := sorted(_counts_read(model.flows[name]).intersection(kept)):
+            raise InputError(
+                f"{model.name}: flow '{name}' reads the count of '{growing[0]}', which never stops growing, so "
+                "the model has no long run and no R0. Analyse a scenario whose law does not read it"
+            )
 
 
 def _ends_early(flow: Flow, model: Definition) -> bool:

@@ -108,13 +108,14 @@ def with_rhythm(model: Definition) -> tuple[Definition, Rhythm]:
     flows = dict(model.flows)
     for event in events:
         assert event.every is not None
-        tempo, earlier = knob(1.0) if several else None, knob(0.0) if _may_begin_late(event, model) else None
-        beats.append(
-            Beat(event.every, tempo.name if tempo else None, event.at, earlier.name if earlier else None)
-        )
+        tempo, times = knob(1.0) if several else None, []
+        for at in event.at:
+            earlier = knob(0.0) if _may_begin_late(at, event.every, model) else None
+            beats.append(Beat(event.every, tempo.name if tempo else None, at, earlier.name if earlier else None))
+            times.append(ex.Call("-", (at, earlier)) if earlier else at)
         flows[event.name] = replace(
             event,
-            at=ex.Call("-", (event.at, earlier)) if earlier else event.at,
+            at=tuple(times),
             every=ex.Call("/", (event.every, tempo)) if tempo else event.every,
             until=None,
         )
@@ -166,11 +167,8 @@ def _is_even(node: ex.Expr) -> bool:
     return node.function == "abs" or (isinstance(power, ex.Number) and power.value % 2 == 0)
 
 
-def _may_begin_late(event: Event, model: Definition) -> bool:
-    assert event.every is not None
-    if model.clocks or reads_parameters(event.at) or reads_parameters(event.every):
+def _may_begin_late(at: ex.Expr, every: ex.Expr, model: Definition) -> bool:
+    if model.clocks or reads_parameters(at) or reads_parameters(every):
         return True
-    at, every = (
-        Calculator(model.axes, model.parameters).number(each) or 0.0 for each in (event.at, event.every)
-    )
-    return at > model.time.start + every
+    first, period = (Calculator(model.axes, model.parameters).number(each) or 0.0 for each in (at, every))
+    return first > model.time.start + period

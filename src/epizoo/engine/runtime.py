@@ -13,8 +13,9 @@ from typing import Any, Generic, TypeVar
 import jax
 
 from epizoo.engine.xla import compiled, start_backend
-from epizoo.model.definition import ClockAxis, Definition, SpaceAxis
+from epizoo.model.definition import ClockAxis, Definition, Records, SpaceAxis
 from epizoo.model.grid import Grid
+from epizoo.model.sparse import linked
 
 Value = TypeVar("Value")
 
@@ -54,14 +55,19 @@ def structure(model: Definition, grid: Grid) -> str:
         for axis in model.axes.values()
     ]  # fmt: skip
     tables = [
-        (p.name, p.by, p.values.shape, dict(p.knots), p.interpolate, p.raster is not None)
+        (p.name, p.by, p.values.shape, dict(p.knots), p.interpolate, p.raster is not None, p.listed is not None)
         for p in model.parameters.values()
     ]
     time = replace(model.time, stop=0.0, step=None)
     parts = model.compartments, model.flows, model.initial, model.disease_free, model.outputs, grid.clocks
     method = grid.adaptive and grid.adaptive.implicit
     has_coast = model.space is not None and model.space.land is not None
-    return repr((time, axes, tables, [dict(part) for part in parts], grid.space, has_coast, method))
+    rows = [
+        (len(flow.rows.times), [bool((flow.rows.levels[axis] < 0).any()) for axis in flow.by])
+        for flow in model.flows.values()
+        if isinstance(flow, Records)
+    ]
+    return repr((time, axes, tables, rows, linked(model).sizes, [dict(part) for part in parts], grid.space, has_coast, method))
 
 
 def cached(key: Hashable, make: Callable[[], Value]) -> Value:

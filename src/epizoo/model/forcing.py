@@ -7,11 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 
 from epizoo.model import expressions as ex
 from epizoo.model.arithmetic import Calculator
-from epizoo.model.definition import Definition
+from epizoo.model.definition import Definition, is_sudden
+from epizoo.model.sparse import OnLinks, OverLinks
 
 T = ex.Coordinate(ex.TIME, ())
 _ZERO, _ONE = ex.Number(0.0), ex.Number(1.0)
@@ -24,12 +25,13 @@ class Forcing:
     """Where some expressions change their course in time. Between such stops they are smooth and monotone.
 
     A stop is one of the `knots`; or a time at which one of the `signs` changes its truth, one of the
-    `seasons` begins or ends, or one of the `curves` turns. The `switches` are constant between two stops.
+    `seasons` begins or ends, one of the `floors` jumps, or one of the `curves` turns. The `switches` are constant between two stops.
     """
 
     knots: tuple[float, ...]
     signs: tuple[ex.Compare, ...]
     seasons: tuple[ex.Season, ...]
+    floors: tuple[ex.Expr, ...]
     curves: tuple[ex.Expr, ...]
     switches: tuple[ex.Expr, ...]
 
@@ -37,7 +39,7 @@ class Forcing:
     def movable(self) -> tuple[ex.Expr, ...]:
         """The switches whose times may depend on parameters."""
         return tuple(
-            node for node in self.switches if isinstance(node, _CONDITIONS) and reads_parameters(node)
+            node for node in self.switches if _jumps(node) and reads_parameters(node)
         )
 
 
@@ -47,16 +49,14 @@ def forcing_of(model: Definition, roots: Iterable[ex.Expr]) -> Forcing:
     tables = {node: model.parameters[node.name] for node in timed if isinstance(node, ex.ParameterValue)}
 
     def is_switch(node: ex.Expr) -> bool:
-        stepped = (
-            isinstance(node, ex.ParameterValue) and node in tables and tables[node].interpolate == "step"
-        )
-        return stepped or (isinstance(node, _CONDITIONS) and _reads_only(node, T))
+        return _reads_only(node, T) and (_jumps(node) or _is_stepped(model, node))
 
     switches = _largest(roots, is_switch)
     return Forcing(
         knots=tuple(sorted({knot for table in tables.values() for knot in table.knots[ex.TIME]})),
         signs=tuple(dict.fromkeys(sign for node in timed for sign in _signs(node) if sign.coordinates)),
         seasons=tuple(node for node in timed if isinstance(node, ex.Season)),
+        floors=tuple(filter(_is_floor, timed)),
         curves=tuple(node for node in timed if isinstance(node, ex.Call) and _is_curved(node, is_switch)),
         switches=switches,
     )
@@ -72,6 +72,22 @@ def thresholds_of(roots: Iterable[ex.Expr]) -> tuple[ex.Compare, ...]:
 
     signs = (sign for node in ex.walk(roots) if is_sharp(node) for sign in _signs(node))
     return tuple(dict.fromkeys(sign for sign in signs if sign.reads_state))
+
+
+def turning_parts(model: Definition, condition: ex.Expr) -> tuple[ex.Expr, ...]:
+    """The comparisons, seasons, floors and tables in steps by which `condition` may turn between events."""
+
+    def is_step(node: ex.Expr) -> bool:
+        return _jumps(node) or _is_stepped(model, node)
+
+    @cache
+    def drifts(node: ex.Expr) -> bool:
+        if isinstance(node, ex.Tally):
+            return not is_sudden(model.flows[node.name])
+        return isinstance(node, ex.Stock) or node == T or (not is_step(node) and any(map(drifts, node.children)))
+
+    steps = (node for node in ex.walk([condition]) if is_step(node) and not isinstance(node, ex.Logic))
+    return tuple(node for node in steps if all(map(model.is_group, node.axes)) and any(map(drifts, node.children)))
 
 
 def nonlinear_factors(model: Definition, roots: Iterable[ex.Expr], coordinate: str) -> tuple[ex.Expr, ...]:
@@ -126,6 +142,19 @@ def with_times_together(root: ex.Expr) -> ex.Expr:
 
 def reads_parameters(node: ex.Expr) -> bool:
     return any(isinstance(each, ex.ParameterValue) for each in ex.walk([node]))
+
+
+def _is_floor(node: ex.Expr) -> bool:
+    return isinstance(node, ex.Call) and node.function == "floor"
+
+
+def _jumps(node: ex.Expr) -> bool:
+    return isinstance(node, _CONDITIONS) or _is_floor(node)
+
+
+def _is_stepped(model: Definition, node: ex.Expr) -> bool:
+    """Whether `node` is a table in steps of time."""
+    return isinstance(node, ex.ParameterValue) and T in node.along and model.parameters[node.name].interpolate == "step"
 
 
 def _reads_only(node: ex.Expr, coordinate: ex.Coordinate) -> bool:
@@ -195,6 +224,8 @@ def _is_linear_step(node: ex.Expr) -> bool:
     varying = [bool(child.coordinates) for child in node.children]
     match node:
         case ex.Call("+" | "-" | "neg") | ex.Sum() | ex.AtLevel() | ex.AtPartner() | ex.Gametes():
+            return True
+        case OnLinks() | OverLinks():
             return True
         case ex.Call("*") | ex.Offspring():
             return sum(varying) <= 1

@@ -9,12 +9,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from epizoo.errors import InputError
-from epizoo.model.definition import Compartment, Definition, GroupAxis, SpaceAxis, Transition
-from epizoo.model.expressions import AtPartner, Sum, alleles_of, declared, walk
+from epizoo.model.definition import Compartment, Definition, Event, GroupAxis, SpaceAxis, Transition
+from epizoo.model.expressions import AtPartner, Sum, alleles_of, declared, partner, walk
+from epizoo.model.infection import law_of
+from epizoo.model.links import count_links
+from epizoo.model.sparse import on_links
 
 MAX_STEPS = 10**9
 # The state, its successor, the half step and the flows' working copies, in float64.
 _BYTES_PER_CELL = 8 * 12
+# The two ends of a link, its length and its values, with what it takes to list them.
+_BYTES_PER_LINK = 8 * 12
 _ROUNDING = 1e-9
 # A step of even the smallest model takes about as long as this many cells of a large one.
 _STEP_OVERHEAD_IN_CELLS = 2000
@@ -142,20 +147,34 @@ def axis_size(name: str, model: Definition, grid: Grid) -> int:
 
 def memory_needed(model: Definition, grid: Grid) -> int:
     """An estimate in bytes of the arrays that a run holds at once."""
+    return _BYTES_PER_CELL * count_cells(model, grid) + _working_memory(model, grid)[0]
+
+
+def _working_memory(model: Definition, grid: Grid) -> tuple[int, frozenset[str]]:
+    """The bytes for the links and for the widest array of any expression; and the axes of that array."""
+    model, supports = on_links(model)
+    links = {name: count_links(model, support) for name, support in supports.items()}
     nodes = list(walk(model.expressions()))
     # The product inside a `mix` is contracted without being stored; its kernel and its operand are not.
     mixed = {n.operand for n in nodes if isinstance(n, Sum)} & {
         n for n in nodes if any(isinstance(child, AtPartner) for child in n.children)
     }
     shapes = [node.axes for node in nodes if node not in mixed]
-    shapes += [
-        flow.rate.axes.union(model.compartments[source].axes)
-        for flow in model.flows.values()
-        if isinstance(flow, Transition)
-        for source in flow.sources
-    ]
-    widest = max((math.prod(axis_size(name, model, grid) for name in axes) for axes in shapes), default=0)
-    return _BYTES_PER_CELL * count_cells(model, grid) + 16 * widest
+    for flow in (flow for flow in model.flows.values() if isinstance(flow, Transition | Event)):
+        law = law_of(flow).axes
+        on_sources = [law.union(model.compartments[source].axes) for source in flow.sources]
+        if not flow.across:
+            shapes += on_sources
+        elif law & set(links):
+            shapes += [axes - {flow.across} for axes in on_sources]
+        else:
+            shapes += [*on_sources, law | {flow.across, partner(flow.across)}]
+
+    def size(axes: frozenset[str]) -> int:
+        return math.prod(links[name] if name in links else axis_size(name, model, grid) for name in axes)
+
+    widest = max(shapes, key=size, default=frozenset())
+    return 16 * size(widest) + _BYTES_PER_LINK * sum(links.values()), widest
 
 
 def memory_available() -> int:
@@ -184,13 +203,19 @@ def oversize(model: Definition, grid: Grid) -> tuple[str | None, str, str] | Non
     steps = count_steps(model, grid)
     needed, available = memory_needed(model, grid), memory_available()
     if needed > available:
+        room = f"needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are available"
+        working, widest = _working_memory(model, grid)
+        paired = [declared(name) for name in sorted(widest) if name != declared(name) and model.is_group(name)]
+        if paired and 2 * working > needed:
+            axis = max(paired, key=lambda name: axis_size(name, model, grid))
+            cure = "give the axis a 'reach' or a shorter one, or use a table that lists only the pairs that meet"
+            return axis, f"pairing the {axis_size(axis, model, grid):,} levels of '{axis}' {room}", cure
         largest = max(model.compartments.values(), key=lambda each: cells_of(each, model, grid))
         axis = max(largest.axes or model.axes, key=lambda name: axis_size(name, model, grid))
         cure = "give it a wider 'cell' or a smaller 'max'" if axis in grid.clocks else "give it fewer cells"
         return (
             axis,
-            f"this grid of {count_cells(model, grid):,} cells needs about {needed / 1e9:,.1f} GB of memory, "
-            f"and {available / 1e9:,.1f} GB are available",
+            f"this grid of {count_cells(model, grid):,} cells {room}",
             f"coarsen the axis '{axis}', which has {axis_size(axis, model, grid):,} cells: {cure}",
         )
     if steps > MAX_STEPS:

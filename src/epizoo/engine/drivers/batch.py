@@ -19,6 +19,8 @@ from epizoo.engine.steppers.protocol import Legs, Stepper, march
 from epizoo.errors import EpizooError
 from epizoo.model.definition import Definition, Entry
 from epizoo.model.grid import Grid, count_cells
+from epizoo.model.expressions import Increment, walk
+from epizoo.model.times import output_times
 
 # Times before the stop at which each series is looked at, for its size and its order of convergence.
 _LOOKS = 8
@@ -43,11 +45,13 @@ class Batch:
 
         key = "batch", structure(model, grid), self._entries
         stepper, self._for_each, self._with_slopes = cached(key, programs)
-        legs, looks = stepper.plan(grid, np.linspace(model.time.start, model.time.stop, _LOOKS + 1))
+        looks = np.linspace(model.time.start, model.time.stop, _LOOKS + 1)
+        times = np.union1d(looks, _counted_from(model, looks))
+        legs, reaching = stepper.plan(grid, times)
         self._arguments = (
             inputs_for(model, grid),
-            legs.padded(legs.size if grid.adaptive else 2 * _LOOKS + 2),
-            np.array(looks),
+            legs.padded(legs.size if grid.adaptive else 2 * len(times)),
+            np.array(reaching)[np.searchsorted(times, looks)],
         )
 
     def run(self, points: Floats) -> Floats:
@@ -77,6 +81,13 @@ class Batch:
         except EpizooError as error:
             return str(error).removeprefix(f"{model.name}: ")
         return "the result is not finite"
+
+
+def _counted_from(model: Definition, looks: Floats) -> Floats:
+    """The times from which `new` counts, so that at the stop it is what a run reports by default."""
+    if not any(isinstance(node, Increment) for node in walk(model.outputs.values())):
+        return looks
+    return np.maximum(output_times(model)[-2] - (model.time.stop - looks), model.time.start)
 
 
 def _series(

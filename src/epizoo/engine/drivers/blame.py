@@ -10,7 +10,7 @@ from epizoo.engine.drivers.solver import Haste, solve
 from epizoo.engine.geometry.layout import origins_of
 from epizoo.errors import EpizooError
 from epizoo.model import expressions as ex
-from epizoo.model.definition import ClockEnd, Definition, Event, Flow, Transition
+from epizoo.model.definition import ClockEnd, Definition, Flow, Transition, is_sudden
 from epizoo.model.grid import Grid
 from epizoo.spelling import spelt
 
@@ -44,7 +44,7 @@ def outrun(model: Definition, haste: Mapping[str, Haste]) -> bool:
 
     One flow out of a compartment that nothing feeds is exact at any speed.
     """
-    running = [flow for flow in model.flows.values() if not isinstance(flow, Event)]
+    running = [flow for flow in model.flows.values() if not is_sudden(flow)]
 
     def shares_a_source(flow: Flow) -> bool:
         return any(

@@ -11,7 +11,7 @@ from epizoo.aliases import Floats
 from epizoo.engine.drivers.solver import Trajectory
 from epizoo.engine.geometry.layout import Layout
 from epizoo.engine.solution import Detail, Series
-from epizoo.engine.steppers.ledger import Breakdown
+from epizoo.engine.steppers.state import Breakdown
 from epizoo.model.definition import Definition
 from epizoo.model.grid import Grid
 from epizoo.model.landscape import land_cover

@@ -27,7 +27,7 @@ from epizoo.engine.evaluate.inputs import Coefficients, inputs_for
 from epizoo.engine.runtime import Compiled, cached, structure
 from epizoo.engine.solution import Solution
 from epizoo.engine.steppers.choice import implicit_grid
-from epizoo.engine.steppers.ledger import Breakdown, State
+from epizoo.engine.steppers.state import Breakdown, State
 from epizoo.engine.steppers.protocol import Legs, Stepper, Stocks
 from epizoo.engine.steppers.rates import rates_of_change
 from epizoo.engine.steppers.system import System
@@ -236,7 +236,7 @@ class _Programs:
 
 
 def _leg(first: int, steps: int) -> Legs:
-    return Legs(np.int64(first), np.float64(first + steps), np.float64(math.nan), np.False_, np.True_)
+    return Legs(np.int64(first), np.float64(first + steps), np.float64(math.nan), np.False_, np.True_, np.False_)
 
 
 def _at_the_start(system: System, coefficients: Coefficients) -> Evaluator:

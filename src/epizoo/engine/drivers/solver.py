@@ -17,11 +17,14 @@ from epizoo.engine.evaluate.inputs import Coefficients, Inputs, inputs_for
 from epizoo.engine.runtime import Compiled, cached, structure
 from epizoo.engine.solution import Series
 from epizoo.engine.steppers.choice import implicit_grid, stepper_for
-from epizoo.engine.steppers.ledger import Breakdown, State
+from epizoo.engine.steppers.state import Breakdown, State
 from epizoo.engine.steppers.protocol import Legs, Stepper, march
 from epizoo.engine.steppers.system import Observation, Start
 from epizoo.errors import ComputationError, InputError
-from epizoo.model.definition import Definition
+from epizoo.model.definition import Definition, Event, Records
+from epizoo.model.shortfalls import short_rows_warning
+from epizoo.model.sparse import linked
+from epizoo.engine.steppers.events import levels_of
 from epizoo.model.grid import Grid, count_steps, work_in_a_step
 
 # One call does about this many cells times steps: well under a second.
@@ -177,7 +180,7 @@ def _solve(
         haste={
             name: each for name, each in haste_of(model, state.haste).items() if series.flows[name][-1] > 0
         },
-        warnings=tuple(_warnings(program.stepper, start, state)),
+        warnings=tuple(_warnings(model, start, state)),
         compile_seconds=compiling,
         solve_seconds=time.perf_counter() - began - compiling,
     )
@@ -217,19 +220,25 @@ def _batches(legs: Legs, size: int) -> Iterator[tuple[int, Legs]]:
         yield first, Legs(*(np.asarray(column)[first : first + size] for column in padded))
 
 
-def _warnings(stepper: Stepper, start: Start, state: State) -> Iterator[str]:
+def _warnings(model: Definition, start: Start, state: State) -> Iterator[str]:
     for name, share in start.cut_off.items():
         if float(share) > 1e-3:
             yield (
                 f"{float(share):.2%} of the entry density of '{name}' would need longer than its max "
                 "to reach 1, and is left out: raise max"
             )
-    for event, (when, asked, present) in zip(
-        stepper.system.events, np.asarray(state.shortfalls), strict=True
-    ):
-        if not np.isnan(when):
+    events = (flow for flow in model.flows.values() if isinstance(flow, Event | Records))
+    for event, (when, asked, present, level) in zip(events, np.asarray(state.shortfalls), strict=True):
+        if isinstance(event, Records):
+            if count := int(state.bookmarks[event.name].short):
+                examples = np.asarray(state.bookmarks[event.name].examples)[:count]
+                yield short_rows_warning(model, event, count, [(int(row), there) for row, there in examples])
+        elif not np.isnan(when):
+            levels = {axis: model.levels(axis) for axis in levels_of(event, model)}
+            cell = np.unravel_index(int(level), [len(each) for each in levels.values()])
+            place = "".join(f" in {axis} '{levels[axis][i]}'" for axis, i in zip(levels, cell, strict=True))
             yield (
-                f"event '{event.name}' at t = {when:g} asks for {asked:.6g}, "
+                f"event '{event.name}' at t = {when:g} asks for {asked:.6g}{place}, "
                 f"but there are only {present:.6g}: all were moved"
             )
 
@@ -241,7 +250,7 @@ def checked_start(program: Program, model: Definition, grid: Grid, inputs: Input
         return start
     program = program_for(model, grid, diagnosing=True)
     fault = np.asarray(program.start(inputs).state.fault)
-    cause = explain(fault, program.stepper.system.checks, program.stepper.system.layout)
+    cause = explain(fault, program.stepper.system.checks, program.stepper.system.layout, linked(model).links)
     raise InputError(f"{model.name}: {cause or 'the initial state is not finite'}")
 
 
@@ -258,7 +267,7 @@ def _fail(
     program = program_for(model, grid, breakdowns, diagnosing=True)
     state = state._replace(fault=no_fault(program.stepper.system.layout))
     fault = np.asarray(program.march(coefficients, state, legs)[0].fault)
-    cause = explain(fault, program.stepper.system.checks, program.stepper.system.layout)
+    cause = explain(fault, program.stepper.system.checks, program.stepper.system.layout, linked(model).links)
     if cause is None:
         finite = np.isfinite(observed.totals).all(1) & np.isfinite(observed.flows).all(1)
         cause = f"the counts grow beyond any number before t = {np.asarray(legs.time)[np.argmin(finite)]:.6g}"

@@ -7,6 +7,7 @@ then run again by a diagnosing program, whose audit also records the first bad v
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +19,8 @@ from jax.typing import ArrayLike
 from epizoo.engine.geometry.cells import Cells
 from epizoo.engine.geometry.layout import Layout
 from epizoo.model.calendar import to_dates
-from epizoo.model.expressions import TIME
+from epizoo.model.expressions import TIME, declared, partner
+from epizoo.model.links import Links
 
 # A difference of equal terms may come out this far below zero by rounding alone.
 _ROUNDING = 1e-11
@@ -62,7 +64,7 @@ def no_fault(layout: Layout) -> Any:
     return np.full(3 + len(_places(layout)), jnp.nan)
 
 
-def explain(fault: np.ndarray, checks: list[Check], layout: Layout) -> str | None:
+def explain(fault: np.ndarray, checks: list[Check], layout: Layout, links: Mapping[str, Links]) -> str | None:
     """The recorded fault as a sentence, or None if there is none."""
     number, time, value, *positions = fault
     if np.isnan(number):
@@ -70,7 +72,10 @@ def explain(fault: np.ndarray, checks: list[Check], layout: Layout) -> str | Non
     dates = to_dates(layout.model.time, np.array([time]))
     where = [f"t = {time:.6g}" + ("" if dates is None else f" ({str(dates[0])[:10]})")]
     for (name, axis), position in zip(_places(layout), positions, strict=True):
-        if not np.isnan(position):
+        if axis in links and not np.isnan(position):
+            ends = {declared(axis): links[axis].own, partner(declared(axis)): links[axis].other}
+            where += [_describe(end, end, levels[int(position)], layout) for end, levels in ends.items()]
+        elif not np.isnan(position):
             where.append(_describe(name, axis, position, layout))
     check = checks[int(number)]
     shown = "not a number" if np.isnan(value) else f"{value:.6g}"

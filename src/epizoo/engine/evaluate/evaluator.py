@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from epizoo.engine.evaluate import genetics, shares
+from epizoo.engine.evaluate import genetics, pairs, shares
 from epizoo.engine.evaluate.field import Algebra, Field
 from epizoo.engine.evaluate.functions import CUMULATIVE_HAZARDS, FUNCTIONS, PARTIAL, divide, guarded
 from epizoo.engine.evaluate.inputs import Inputs
@@ -27,6 +27,7 @@ from epizoo.engine.geometry.layout import Layout
 from epizoo.model import expressions as ex
 from epizoo.model.definition import Timing
 from epizoo.model.logic import blend
+from epizoo.model.sparse import OfLink, OnLinks, OverLinks
 
 # Three-point Gauss rule on [0, 1], each point with the part of the cell that its weight stands for.
 _GAUSS = ((0, 0.5 - 0.15**0.5, 5 / 18), (5 / 18, 0.5, 13 / 18), (13 / 18, 0.5 + 0.15**0.5, 1))
@@ -216,6 +217,10 @@ class Evaluator:
                 value, other = self._whole([axis]).value(operand), ex.partner(axis)
                 degrees = {other if name == axis else name: degree for name, degree in value.degrees.items()}
                 return Quantity(value.field.swapped(self.layout.dim(axis), self.layout.dim(other)), degrees)
+            case OnLinks(operand, links) | OverLinks(operand, links):
+                value, move = self.value(operand), pairs.gathered if isinstance(node, OnLinks) else pairs.by_level
+                moved = move(value.field.dense, links, self.inputs, self.layout)
+                return Quantity(self.algebra.of(moved), value.degrees)
             case ex.Gametes(operand, axis):
                 value = self.value(operand)
                 return Quantity(genetics.gametes(value.field, axis, self.layout), value.degrees)
@@ -239,8 +244,8 @@ class Evaluator:
                 return self.tallies[node]
             case ex.IsLevel(axis, index):
                 return place(np.eye(1, sizes[axis], index)[0], [axis])
-            case ex.SameLevel(axis):
-                return place(np.eye(sizes[axis]), [axis, ex.partner(axis)])
+            case ex.SameLevel() | ex.Distance() | OfLink():
+                return pairs.of_pairs(node, self.inputs, self.layout)
             case ex.Compare() | ex.Logic() if node.reads_state and self.softness is not None:
                 return shares.softened(node, self, self.softness)
             case ex.Compare() | ex.Logic() | ex.Season():
@@ -251,6 +256,8 @@ class Evaluator:
 
     def _parameter(self, node: ex.ParameterValue) -> Array:
         parameter = self.layout.model.parameters[node.name]
+        if parameter.listed is not None:
+            return pairs.sparse_table(node, self.inputs, self.layout)
         values = jnp.asarray(self.inputs.values[node.name])
         if parameter.raster:
             known = jnp.where(jnp.isnan(values), 0.0, values).ravel()
@@ -271,6 +278,8 @@ class Evaluator:
         function = FUNCTIONS[name]
         if name == "^" and isinstance(arguments[1], ex.Number) and arguments[1].value in range(1, 9):
             return self._plain(self.density(arguments[0]) ** int(arguments[1].value))
+        if name == "floor" and node.coordinates and not node.reads_state:
+            return self._plain(shares.mean_floor(arguments[0], self))
         match node:  # These lose all their digits in a trough, as they are written.
             case ex.Call("-", (ex.Number(1.0), ex.Call("exp", (exponent,)))) if not self.guard:
                 return self._plain(-jnp.expm1(self.density(exponent)))

@@ -152,6 +152,7 @@ FUNCTIONS: dict[str, Callable[..., Array]] = {
     "sin": jnp.sin,
     "cos": jnp.cos,
     "tanh": jnp.tanh,
+    "floor": jnp.floor,
     "beta_pdf": beta_pdf,
     "gamma_pdf": gamma_pdf,
     "lognormal_pdf": lognormal_pdf,

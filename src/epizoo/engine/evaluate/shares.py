@@ -112,6 +112,15 @@ def softened(node: Compare | Logic, context: Context, width: Array) -> Array:
     return jnp.where(near, z**3 * (10 - 15 * z + 6 * z**2), sharp)
 
 
+def mean_floor(node: Expr, context: Context) -> Array:
+    """The mean of `floor(node)` across each cell and the step."""
+    start, slope = _line(node, context)
+    least, extent = jnp.where(slope < 0, start + slope, start), jnp.abs(slope)
+    most = least - jnp.floor(least) + extent
+    jumps = jnp.floor(most)
+    return jnp.floor(least) + jumps * (most - (jumps + 1) / 2) / jnp.where(jumps > 0, extent, 1.0)
+
+
 def needs_sampling(node: Expr) -> bool:
     """Whether `node` is a shape in the plane other than a rectangle."""
     if isinstance(node, Logic) and node.operator == "and":

@@ -6,7 +6,7 @@ Arrays then broadcast by meaning, and age can never be multiplied against load b
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from epizoo.model.definition import ClockAxis, ClockEnd, Definition, Event, Flow, GroupAxis, Transition
+from epizoo.model.definition import ClockAxis, ClockEnd, Definition, Event, Flow, GroupAxis, Transition, is_sudden
 from epizoo.model.expressions import declared, partner, walk
 from epizoo.model.grid import Grid, axis_size, cells_of
 
@@ -75,18 +75,19 @@ class Ring:
 
 
 class Layout:
-    """The order and the sizes of the dimensions, for one model on one grid."""
+    """The order and the sizes of the dimensions, for one model on one grid. `links` are the sizes of those axes."""
 
-    def __init__(self, model: Definition, grid: Grid) -> None:
+    def __init__(self, model: Definition, grid: Grid, links: Mapping[str, int] | None = None) -> None:
         self.model = model
+        self.links = dict(links or {})
         self.space_cells = grid.space
         self.rings = {clock.name: _ring(clock, model, grid) for clock in model.clocks}
         self.origins = {clock.name: found for clock in model.clocks if (found := origins_of(clock, model))}
-        self.names = _storage_order(model)
+        self.names = _storage_order(model, self.links)
         self.sizes = {
             name: self.rings[declared(name)].size
             if declared(name) in self.rings
-            else axis_size(name, model, grid)
+            else self.links.get(name) or axis_size(name, model, grid)
             for name in self.names
         }
         self.largest = max(cells_of(each, model, grid) for each in model.compartments.values())
@@ -134,10 +135,10 @@ class Origin(NamedTuple):
 
 
 def origins_of(clock: ClockAxis, model: Definition, hops: int = _MOST_HOPS) -> list[Origin]:
-    """The pulses that enter `clock`: from an event, or from the end of another clock that one has entered."""
+    """The pulses that enter `clock`: from an event with times, or from the end of another clock that one has entered."""
     found = []
     for flow in (flow for flow in model.flows.values() if _starts(flow, clock, model)):
-        if isinstance(flow, Event):
+        if isinstance(flow, Event) and flow.at:
             found.append(Origin(flow, 0.0, ()))
         elif isinstance(flow, ClockEnd) and hops and isinstance(before := model.axes[flow.axis], ClockAxis):
             earlier = origins_of(before, model, hops - 1)
@@ -168,12 +169,12 @@ def _ring(clock: ClockAxis, model: Definition, grid: Grid) -> Ring:
         length=cells.length,
         cells=cells.cells,
         width=clock.max / cells.length,
-        waiting=any(not origin.passed for origin in origins_of(clock, model)),
+        waiting=any(is_sudden(flow) and _starts(flow, clock, model) for flow in model.flows.values()),
         holds=stays or any(has_clock(flow.target) for flow in ends),
     )
 
 
-def _storage_order(model: Definition) -> tuple[str, ...]:
+def _storage_order(model: Definition, links: Iterable[str]) -> tuple[str, ...]:
     """Groups, then space, then clocks; last of all the clock on which the fewest rates depend.
 
     Sums take the last dimension first. If no rate varies on it, one pass over a large compartment gives
@@ -181,7 +182,8 @@ def _storage_order(model: Definition) -> tuple[str, ...]:
     """
     rates = [flow for flow in model.flows.values() if isinstance(flow, Transition)]
     used = {axis for node in walk(model.expressions()) for axis in node.axes}
-    used |= {partner(flow.across) for flow in rates if flow.across}
+    used |= {partner(flow.across) for flow in model.flows.values() if flow.across}
+    used |= {partner(declared(axis)) for axis in links}
     used |= {axis for parameter in model.parameters.values() for axis in parameter.by if "." in axis}
 
     def position(name: str) -> tuple[int, int]:

@@ -7,12 +7,13 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from epizoo.engine.steppers.fixed.stepper import FixedStepper
-from epizoo.engine.steppers.ledger import Breakdown
+from epizoo.engine.steppers.state import Breakdown
 from epizoo.engine.steppers.protocol import Stepper
 from epizoo.engine.steppers.system import System
 from epizoo.model.definition import Definition
 from epizoo.model.forcing import with_times_together
 from epizoo.model.grid import Grid, count_cells, work_in_a_step
+from epizoo.model.sparse import linked
 
 # Cells times trials that one run may spend: some seconds for a small model.
 _MOST_WORK = 4e9
@@ -34,9 +35,11 @@ def stepper_for(
     held: Collection[str] = (),
 ) -> Stepper:
     """The options are those of `System`."""
+    sparse = linked(model)
+    laws = sparse.model if grid.adaptive else sparse.model.rewritten(with_times_together)
+    system = System(laws, grid, breakdowns, diagnosing=diagnosing, held=held, links=sparse.sizes)
     if grid.adaptive is None:
-        gathered = model.rewritten(with_times_together)
-        return FixedStepper(System(gathered, grid, breakdowns, diagnosing=diagnosing, held=held))
+        return FixedStepper(system)
     # Only here, since importing diffrax takes a third of a second.
     from epizoo.engine.steppers.adaptive.control import Effort
     from epizoo.engine.steppers.adaptive.stepper import AdaptiveStepper
@@ -49,7 +52,6 @@ def stepper_for(
         effort = Effort(max(_FEWEST_TRIALS, trials / _IMPLICIT_COST / dearer), math.inf)
     else:
         effort = Effort(max(_FEWEST_TRIALS, trials), _PATIENCE * dearer)
-    system = System(model, grid, breakdowns, diagnosing=diagnosing, held=held)
     return AdaptiveStepper(system, grid.adaptive.implicit, effort)
 
 

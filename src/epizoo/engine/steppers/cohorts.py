@@ -13,7 +13,7 @@ from epizoo.engine.evaluate.evaluator import Evaluator
 from epizoo.engine.geometry.cells import Cells, Extent, Pulses, by_cohort
 from epizoo.engine.geometry.layout import Ring
 from epizoo.engine.steppers.schedule import Schedule
-from epizoo.model.definition import ClockAxis, Event
+from epizoo.model.definition import ClockAxis
 from epizoo.model.expressions import Expr
 
 # A function of a clock is integrated in at least this many parts, so that a narrow peak counts in full.
@@ -44,14 +44,22 @@ def mean_table(node: Expr, clock: ClockAxis, evaluator: Evaluator) -> Array:
     )
 
 
-def pulses_on(clock: ClockAxis, events: Sequence[Event], schedule: Schedule, cells: Cells) -> Pulses:
+def pulses_on(clock: ClockAxis, schedule: Schedule, cells: Cells) -> Pulses:
     """A pulse is kept in the cohorts nearest to its age. The schedule says what that age is."""
     model, ring = cells.layout.model, cells.layout.rings[clock.name]
     now = cells.moment.time.point - model.time.start
     ranks, slack = ring.ranks(cells.moment.step), _SAME * ring.width
     centres = (now - (ranks - 0.5 + cells.phase(clock.name)) * ring.width)[:, None]
-    origins = cells.layout.origins[clock.name]
-    own = schedule.only([events.index(origin.event) for origin in origins])
+    numbers, origins = zip(
+        *(
+            (number, origin)
+            for origin in cells.layout.origins[clock.name]
+            for number, event in enumerate(schedule.events)
+            if event.name == origin.event.name
+        ),
+        strict=True,
+    )
+    own = schedule.only(numbers)
     delays, blurs = np.array(
         [[(each.delay, cells.layout.blur(clock.name, each)) for each in origins]]
     ).transpose(2, 0, 1)

@@ -67,3 +67,11 @@ def entering_clock(clock: str, cells: Cells, pulse: bool) -> Array:
     early = 0.5 - cells.phase(clock)
     older, younger = jnp.maximum(early, 0), jnp.maximum(-early, 0)
     return (ranks == 1) * older + (ranks == -1) * younger + (ranks == 0) * (1 - older - younger)
+
+
+def entering_at_age(clock: str, cells: Cells, age: Array) -> Array:
+    """As a pulse in `entering_clock`, for those who arrive at some `age`."""
+    ring = cells.layout.rings[clock]
+    rank = jnp.minimum(age / ring.width + 0.5 - cells.phase(clock), ring.cells)
+    rank = jnp.where(ring.holds & (age >= ring.length * ring.width), ring.cells + 1, rank)
+    return jnp.maximum(1 - jnp.abs(cells.ranks(clock) - rank), 0)

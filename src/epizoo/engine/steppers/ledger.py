@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import jax.numpy as jnp
 from jax import Array
@@ -14,40 +15,10 @@ from epizoo.engine.evaluate.field import Field
 from epizoo.engine.evaluate.inputs import Coefficients
 from epizoo.engine.geometry.cells import Cells, on_fixed_cells
 from epizoo.engine.steppers.entry import entering_clock
+from epizoo.engine.steppers.state import State
 from epizoo.engine.xla import materialised
 from epizoo.model.definition import Flow
-
-# A compartment or a flow, and the axes by which its count is broken down.
-Breakdown = tuple[str, tuple[str, ...]]
-
-
-class Pace(NamedTuple):
-    """What an adaptive stepper remembers from one leg to the next."""
-
-    # The next step to try, or 0 at first.
-    step: Array
-    taken: Array
-    # The most that there have been.
-    heads: Array
-    # The effort so far, as a share of what is allowed. At 1 the stepper has stalled, and the state is NaN.
-    strain: Array
-    # The time up to which the derivatives of switches are counted.
-    covered: Array
-
-
-class State(NamedTuple):
-    """Head counts in each cell, and what has been counted since the start."""
-
-    stocks: dict[str, Array]
-    # One total for each flow, in the model's order.
-    counts: Array
-    tallies: dict[Breakdown, Array]
-    # For each event: the time, the number asked for and the number present, when it first fell short.
-    shortfalls: Array
-    fault: Array | None
-    pace: Pace
-    # For each flow, its largest hazard times a fixed step: at any one age, and at all ages at once.
-    haste: Array
+from epizoo.model.expressions import Tally
 
 
 class Ledger:
@@ -76,9 +47,20 @@ class Ledger:
         self._counts = dict.fromkeys(self.model.flows, self.algebra.zero)
         self._tallies = dict.fromkeys(state.tallies, self.algebra.zero)
 
-    def reader(self) -> Evaluator:
-        """An evaluator that sees the stocks as they now are."""
-        return self.evaluator.seeing(dict(self.stocks))
+    def reader(self, stocks: Mapping[str, Field] | None = None) -> Evaluator:
+        """An evaluator that sees the counts of the flows as they now are; and the stocks, unless given."""
+        tallies = {
+            node: opening + (self._tallies[node.name, node.on] if node.on else self._counts[node.name]).dense
+            for node, opening in self.evaluator.tallies.items()
+            if isinstance(node, Tally)
+        }
+        return replace(self.evaluator.seeing(dict(stocks or self.stocks)), tallies=tallies)
+
+    def draft(self) -> Ledger:
+        """A copy in which flows can be counted without changing this one."""
+        other = copy.copy(self)
+        other._counts, other._tallies = dict(self._counts), dict(self._tallies)
+        return other
 
     def update(self, stocks: Mapping[str, Field]) -> None:
         self.stocks = {**self.stocks, **stocks, **self.held}
@@ -102,7 +84,7 @@ class Ledger:
                 part = moved.sum(self.dims([axis for axis in axes if axis not in kept]))
                 for clock in (axis for axis in kept if axis not in axes):
                     part = part * (
-                        spread[clock] if spread else self._entering(clock, self.evaluator.cells, False)
+                        spread[clock] if spread else self.entering(clock, self.evaluator.cells, False)
                     )
                 self._tallies[name, kept] += part
 
@@ -129,10 +111,11 @@ class Ledger:
             moved = moved * self.evaluator.algebra.of(jnp.asarray(self.evaluator.inputs.infection_scale))
         for axis in wanted:
             if axis not in axes:
-                moved = moved * self._entering(axis, (at or {}).get(axis, self.evaluator.cells), pulse)
+                moved = moved * self.entering(axis, (at or {}).get(axis, self.evaluator.cells), pulse)
         return moved
 
-    def _entering(self, clock: str, cells: Cells, pulse: bool) -> Array:
+    def entering(self, clock: str, cells: Cells, pulse: bool) -> Array:
+        """The share of newcomers that falls in each cohort."""
         # One array for all who enter together, so that their terms can be merged.
         key = clock, id(cells), pulse
         if key not in self._entries:
@@ -170,14 +153,13 @@ class Ledger:
             else opening.tallies[key]
             for key, tally in self._tallies.items()
         }
-        return State(
-            stocks,
-            opening.counts + counts,
-            tallies,
-            self.shortfalls,
-            self.audit.fault,
-            opening.pace,
-            self.haste,
+        return opening._replace(
+            stocks=stocks,
+            counts=opening.counts + counts,
+            tallies=tallies,
+            shortfalls=self.shortfalls,
+            fault=self.audit.fault,
+            haste=self.haste,
         )
 
 

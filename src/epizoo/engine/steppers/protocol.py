@@ -13,7 +13,8 @@ from jax.typing import ArrayLike
 
 from epizoo.aliases import Floats
 from epizoo.engine.evaluate.inputs import Coefficients, Inputs
-from epizoo.engine.steppers.ledger import State
+from epizoo.engine.steppers.state import State
+from epizoo.engine.runtime import Compiled
 from epizoo.engine.steppers.loops import chosen
 from epizoo.engine.steppers.system import System
 from epizoo.model.grid import Grid
@@ -26,7 +27,8 @@ class Legs(NamedTuple):
     """Stretches of a run, each from `first` to `last` in its stepper's own measure, and ending at `time`.
 
     The first leg of a run is `fresh`: events at its very beginning are still to come. The state at the end
-    of a leg is `carried` into the next one, unless the leg only went to the side for an output time.
+    of a leg is `carried` into the next one, unless the leg only went to the side for an output time. One that
+    ends at an output time is `marked`, and `new` counts from there.
     """
 
     first: ArrayLike
@@ -34,6 +36,7 @@ class Legs(NamedTuple):
     time: ArrayLike
     fresh: ArrayLike
     carried: ArrayLike
+    marked: ArrayLike = False
 
     @property
     def size(self) -> int:
@@ -81,6 +84,22 @@ class Stepper(Protocol):
         """A `reversible` stepper for these legs, and for values not far from `inputs`."""
 
 
+def planned(rows: list[Legs], reaching: list[int]) -> tuple[Legs, list[int]]:
+    """What `plan` gives, from single legs."""
+    legs = Legs(*map(np.array, zip(*rows, strict=True)))
+    return legs._replace(marked=np.isin(np.arange(legs.size), reaching)), reaching
+
+
+def most_steps(stepper: Stepper, inputs: Inputs, legs: Legs) -> int:
+    """The most that `stepper` counts as taken in any one of `legs`."""
+
+    def taken(inputs: Inputs) -> Array:
+        start = stepper.system.start(inputs)
+        return march(stepper, start.coefficients, start.state, legs, lambda _, state, *__: state.pace.taken)[1]
+
+    return int(np.diff(np.asarray(Compiled(taken)(inputs)), prepend=0).max())
+
+
 def march(
     stepper: Stepper,
     coefficients: Coefficients,
@@ -95,7 +114,8 @@ def march(
         following = chosen(jnp.asarray(leg.carried), reached, state)
         following = following._replace(shortfalls=reached.shortfalls, fault=reached.fault)
         shown = stepper.as_reported(coefficients, reached, leg)
-        return following, report(coefficients, shown, jnp.asarray(leg.last), jnp.asarray(leg.time))
+        marks = chosen(jnp.asarray(leg.marked), stepper.system.marks_at(shown), state.marks)
+        return following._replace(marks=marks), report(coefficients, shown, jnp.asarray(leg.last), jnp.asarray(leg.time))
 
     return lax.scan(
         jax.checkpoint(one_leg, prevent_cse=False) if stepper.reversible else one_leg, state, legs

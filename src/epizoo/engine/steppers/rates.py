@@ -11,16 +11,16 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from epizoo.engine.evaluate.audit import Audit
 from epizoo.engine.evaluate.evaluator import Evaluator
 from epizoo.engine.evaluate.field import Field
 from epizoo.engine.steppers.ledger import Ledger
+from epizoo.engine.steppers.ways import Ways
 from epizoo.engine.xla import materialised
 from epizoo.model.definition import ClockEnd, Compartment, Definition, Inflow, Transition
-from epizoo.model.expressions import Expr, partner
+from epizoo.model.expressions import Expr
 
 
 class Route(NamedTuple):
@@ -58,8 +58,7 @@ class Rates:
         """The sum of the hazards out of each compartment that has any."""
         ledger, hazards = self._ledger, dict[str, Array]()
         for flow, source, rate in self.routes:
-            if flow.across:
-                rate = ledger.algebra.of(rate).sum(ledger.dims([partner(flow.across)])).dense
+            rate = Ways(flow, ledger).total(rate)
             hazards[source] = hazards[source] + rate if source in hazards else rate
         return {name: 0 * hazard if name in ledger.held else hazard for name, hazard in hazards.items()}
 
@@ -70,26 +69,18 @@ class Rates:
         ledger = self._ledger
         arrivals = dict.fromkeys(ledger.stocks, ledger.algebra.zero)
         for flow, source, rate in self.routes:
-            target = flow.target or (source if flow.across else None)
-            if target is None or not at_risk[source].terms:
-                continue
-            moved = at_risk[source] * rate
-            if flow.across:
-                origin, destination = ledger.dims([flow.across, partner(flow.across)])
-                moved = moved.sum([origin]).swapped(origin, destination)
-            arrivals[target] += ledger.arriving(flow, moved, ledger.model.compartments[source].axes, target)
+            if (target := flow.target_of(source)) and at_risk[source].terms:
+                arrivals[target] += Ways(flow, ledger).arriving(source, at_risk[source], rate)
         if duration is not None:
             for inflow, axes, amount in self.supplies:
                 assert inflow.target is not None
                 arrivals[inflow.target] += ledger.arriving(inflow, amount * duration, axes, inflow.target)
         return arrivals
 
-    def count(self, at_risk: Mapping[str, Field], duration: Array | float) -> None:
-        """Enter in the ledger what each flow moves, given the time at risk in each compartment."""
-        ledger = self._ledger
+    def count(self, ledger: Ledger, at_risk: Mapping[str, Field], duration: Array | float) -> None:
+        """Enter in `ledger` what each flow moves, given the time at risk in each compartment."""
         for flow, source, rate in self.routes:
-            axes = ledger.model.compartments[source].axes
-            ledger.count(flow, at_risk[source] * rate, (*axes, partner(flow.across)) if flow.across else axes)
+            Ways(flow, ledger).count(ledger, source, at_risk[source], rate)
         for supply in self.supplies:
             ledger.count(supply.flow, supply.amount * duration, supply.axes)
 
@@ -116,22 +107,20 @@ def rates_of_change(ledger: Ledger) -> Change:
     for name, hazard in rates.total_hazards().items():
         changes[name] -= stocks[name] * hazard
         fastest = jnp.maximum(fastest, lax.stop_gradient(hazard).max())
-    rates.count(stocks, 1.0)
+    rates.count(ledger, stocks, 1.0)
     return Change(changes | dict.fromkeys(ledger.held, ledger.algebra.zero), fastest, rates)
 
 
 def _routes(flow: Transition, ledger: Ledger, evaluator: Evaluator) -> Iterator[Route]:
     checked: dict[tuple[object, ...], Array] = {}
+    ways = Ways(flow, ledger)
     for source in flow.sources:
         ends = _ending_clocks(source, flow.rate, ledger.model)
-        moves_in_place = flow.across is not None and flow.target in (None, source)
         # Sources that are alike share one array, and with it the work that follows.
-        key = ledger.model.compartments[source].within, ends, moves_in_place
+        key = ledger.model.compartments[source].within, ends, ways.stays(source)
         if key not in checked:
             rate = per_head(flow.rate, source, evaluator)
-            if flow.across and moves_in_place:
-                same = np.eye(ledger.layout.sizes[flow.across], dtype=bool)
-                rate = jnp.where(ledger.layout.place(same, [flow.across, partner(flow.across)]), 0.0, rate)
+            rate = ways.elsewhere(rate) if ways.stays(source) else rate
             rate = ledger.audit.non_negative(f"the rate of flow '{flow.name}'", rate, evaluator.cells)
             checked[key] = materialised(rate)
         yield Route(flow, source, checked[key])

@@ -17,33 +17,33 @@ from epizoo.model.definition import Event, Timing
 from epizoo.model.expressions import Expr
 
 _MOST_PER_STEP = 1e4
-_NEVER = 1e200
+NEVER = 1e200
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """For each event its first time, its period and its last time; and the `months` of `Event`."""
+    """For each time that stands in an `at`: itself, its period, its last time, and the event that it is of."""
 
     first: Array
     every: Array
     until: Array
-    months: tuple[int, ...]
+    events: tuple[Event, ...]
     timing: Timing
 
     def only(self, numbers: Sequence[int]) -> Schedule:
         first, every, until = (each[np.array(numbers)] for each in (self.first, self.every, self.until))
-        return Schedule(first, every, until, tuple(self.months[each] for each in numbers), self.timing)
+        return Schedule(first, every, until, tuple(self.events[each] for each in numbers), self.timing)
 
     def times(self, turns: Array) -> Array:
         """When each event comes after so many earlier `turns`. The events run along the last dimension."""
         first, every = (each.reshape(*[1] * (turns.ndim - 1), -1) for each in (self.first, self.every))
         even = first + turns * every
-        if self.timing.origin is None or not any(self.months):
+        if self.timing.origin is None or not any(event.months for event in self.events):
             return even
         day, origin = self.timing.length_of("day"), self.timing.origin.toordinal()
         months = lax.stop_gradient(every) / self.timing.length_of("month")
-        in_a_word = np.reshape(self.months, every.shape)
+        in_a_word = np.reshape([event.months for event in self.events], every.shape)
         words = months / np.maximum(in_a_word, 1)
         follows = (in_a_word > 0) & (jnp.abs(words - jnp.round(words)) < _ROUNDING * words)
         # A date in years is a whole day only up to rounding.
@@ -57,23 +57,22 @@ class Schedule:
         turns = lax.stop_gradient(jnp.maximum(jnp.round((elapsed - self.first) / self.every), 0))
         return turns + (self.times(turns) <= elapsed)
 
-    def upcoming(self, passed: Array, slack: ArrayLike) -> tuple[Array, Array]:
-        """Which event is next, and when. Times that differ by less than `slack` are the same."""
+    def coming(self, passed: Array, slack: ArrayLike) -> Array:
+        """When each comes next. Times that differ by less than `slack` are the same."""
         times = self.times(passed)
-        times = jnp.where(times <= self.until + slack, times, _NEVER)
-        which = jnp.argmax(times <= times.min() + slack)
-        return which, times[which]
+        return jnp.where(times <= self.until + slack, times, NEVER)
 
 
-def schedule(events: Sequence[Event], evaluator: Evaluator, audit: Audit) -> Schedule:
+def schedule(evaluator: Evaluator, audit: Audit) -> Schedule:
     start, step = evaluator.timing.start, evaluator.inputs.step
 
     def value(time: Expr | None, origin: float) -> Array:
-        return jnp.asarray(_NEVER) if time is None else evaluator.density(time).reshape(()) - origin
+        return jnp.asarray(NEVER) if time is None else evaluator.density(time).reshape(()) - origin
 
-    rows = []
-    for event in events:
-        first, every, until = value(event.at, start), value(event.every, 0), value(event.until, start)
+    flows = evaluator.layout.model.flows.values()
+    rows, times = [], [(flow, at) for flow in flows if isinstance(flow, Event) for at in flow.at]
+    for event, at in times:
+        first, every, until = value(at, start), value(event.every, 0), value(event.until, start)
         check = Check(f"the time of event '{event.name}'", "it must be finite")
         first = audit.require(check, jnp.isfinite(first) & ~jnp.isnan(until), first, evaluator.cells)
         check = Check(
@@ -82,4 +81,4 @@ def schedule(events: Sequence[Event], evaluator: Evaluator, audit: Audit) -> Sch
         every = audit.require(check, every * _MOST_PER_STEP >= step, every, evaluator.cells)
         rows.append((first, every, first if event.every is None else until))
     first, every, until = (jnp.array([row[i] for row in rows], float) for i in range(3))
-    return Schedule(first, every, until, tuple(event.months for event in events), evaluator.timing)
+    return Schedule(first, every, until, tuple(event for event, _ in times), evaluator.timing)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,9 +14,12 @@ from epizoo.model.expressions import Expr
 
 
 def seeded(
-    what: str, compartment: Compartment, shape: Expr, count: Array | None, evaluator: Evaluator, audit: Audit
+    what: str, compartment: Compartment, shape: Expr, count: Array | None, evaluator: Evaluator, audit: Audit, by: Collection[str] = ()
 ) -> Array:
-    """The counts of the density `shape` in the compartment's cells, scaled to `count` if there is one."""
+    """The counts of the density `shape` in the compartment's cells, scaled to `count` if there is one.
+
+    That is the count on each level of the groups `by`.
+    """
     layout, space = evaluator.layout, evaluator.layout.model.space
     counts = evaluator.inside(compartment.within).integrated(shape, compartment.axes)
     for clock in set(compartment.axes) & set(layout.rings):
@@ -28,7 +33,7 @@ def seeded(
     )
     if count is None:
         return counts
-    total = counts.sum(keepdims=True)
+    total = counts.sum([dim for dim, axis in enumerate(layout.names) if axis not in by], keepdims=True)
     check = Check(f"the total of {what}", "a count cannot be spread by a shape that is 0 everywhere")
     total = audit.require(check, (total > 0) | (count == 0), total, evaluator.cells)
     return counts * (count / jnp.where(total == 0, 1.0, total))

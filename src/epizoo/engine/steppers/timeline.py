@@ -72,7 +72,7 @@ class Timeline:
             horizon = jnp.minimum(
                 horizon, knots[jnp.searchsorted(knots, left, "right", method="scan_unrolled")]
             )
-        if not (forcing.signs or forcing.seasons or forcing.curves):
+        if not (forcing.signs or forcing.seasons or forcing.floors or forcing.curves):
             return horizon
         shares = np.arange(_POINTS_AT_ONCE + 1)
         # A change at the horizon itself is that of the next stretch.
@@ -104,6 +104,7 @@ class Timeline:
 
         at = self.evaluator(coefficients, Extent.at(time))
         signals = [at.density(sign.left) < at.density(sign.right) for sign in forcing.signs]
+        signals += [at.density(node) for node in forcing.floors]
         for season in forcing.seasons:
             years = years_at(at.density(season.moment), at.timing)
             signals += [jnp.floor(years - at.density(edge)) for edge in (season.begin, season.end)]

@@ -17,7 +17,8 @@ from jax import Array, lax
 from epizoo.engine.evaluate.functions import tangent_only
 from epizoo.engine.steppers.adaptive.equations import Equations
 from epizoo.engine.steppers.adaptive.methods import Explicit, Method, Slope, Trial
-from epizoo.engine.steppers.ledger import Pace
+from epizoo.engine.steppers.roots import Reading, Search
+from epizoo.engine.steppers.state import Pace, Signals
 from epizoo.engine.steppers.loops import chosen, repeat
 
 # A count below this is none: a little further, floats run out.
@@ -49,8 +50,18 @@ class Effort(NamedTuple):
     stiff_trials: float
 
 
+class Watch(NamedTuple):
+    """`read` takes the time since the stop and a state. `scale` is the size of `t`."""
+
+    read: Callable[[Array, Array], Reading]
+    scale: Array
+
+
 class Walk(NamedTuple):
-    """`y` after the time `elapsed` since the stop. It has `failed` if no step from there is short enough."""
+    """`y` after the time `elapsed` since the stop. It has `failed` if no step from there is short enough.
+
+    It is `halted` after a step in which the `signals` or the conditions of triggers changed.
+    """
 
     y: Array
     elapsed: Array
@@ -58,6 +69,9 @@ class Walk(NamedTuple):
     memory: Any
     pace: Pace
     failed: Array
+    halted: Array
+    signals: Signals
+    search: Search
 
 
 @dataclass(frozen=True)
@@ -72,12 +86,13 @@ class Control:
     longest: Array
     instant: Callable[[Array], Array]
     bounds: Sequence[int]
+    watch: Watch | None
 
-    def walk(self, slope: Slope, y: Array, length: Array, pace: Pace) -> Walk:
-        """From time 0 of `slope` to `length`, unless it fails or stalls before."""
+    def walk(self, slope: Slope, y: Array, length: Array, pace: Pace, signals: Signals) -> Walk:
+        """From time 0 of `slope` to `length`, unless it fails, halts or stalls before."""
 
         def going(walk: Walk) -> Array:
-            return (walk.elapsed < length) & ~walk.failed & (walk.pace.strain < 1)
+            return (walk.elapsed < length) & ~(walk.failed | walk.halted) & (walk.pace.strain < 1)
 
         established = (y[0] > _NOTHING) & (np.arange(y.shape[1]) < self.equations.stocks)
         pace = pace._replace(step=jnp.where(pace.step > 0, pace.step, self.longest))
@@ -88,6 +103,9 @@ class Control:
             self.method.start(slope, y),
             pace,
             ~jnp.isfinite(y).all(),
+            jnp.asarray(False),
+            signals,
+            Search.idle(signals),
         )
         return repeat(going, lambda walk: self._try(slope, walk, length), walk, self.bounds)
 
@@ -95,6 +113,8 @@ class Control:
         pace, left = walk.pace, length - walk.elapsed
         room = jnp.minimum(self.longest, length) / self.parts * (1 + 1e-9)
         step = jnp.minimum(jnp.minimum(pace.step, room), left)
+        if self.watch:
+            step = jnp.where(walk.search.is_open, lax.stop_gradient(walk.search.following), step)
         trial = self.method.step(slope, walk.elapsed, step, walk.y, walk.memory)
         brief = _BRIEF * self.instant(walk.elapsed)
         before, judged = lax.stop_gradient((walk.y, trial._replace(memory=None)))
@@ -116,17 +136,24 @@ class Control:
         following = jnp.where(accepted & cut_short, jnp.maximum(following, pace.step), following)
         stiff = ~cut_short & (jnp.fmax(stiffness, judged.stiffness) > _STIFF)
         strain = (step < left) / self.effort.trials + stiff / self.effort.stiff_trials
+        stands, signals, halted = accepted, walk.signals, walk.halted
+        if self.watch:
+            reading = lax.stop_gradient(self.watch.read(walk.elapsed + step, judged.end[0]))
+            search = walk.search.tried(step, signals, reading, self.watch.scale)
+            # A trial that is not accurate says nothing of the conditions.
+            walk = walk._replace(search=search._replace(tries=search.tries * accepted))
+            stands, signals, halted = accepted & ~search.is_open, reading.signals, reading.changed
         pace = pace._replace(
-            step=following, heads=most, taken=pace.taken + accepted, strain=pace.strain + strain / self.parts
+            step=following, heads=most, taken=pace.taken + stands, strain=pace.strain + strain / self.parts
         )
 
         y = self._tidied(walk.y, trial.end)
         reached = lax.stop_gradient(y[0])
         established = (walk.established | (reached > _RISING * heads)) & (reached > 0)
         elapsed = jnp.where(step < left, walk.elapsed + step, length)
-        moved = walk._replace(y=y, elapsed=elapsed, established=established, memory=trial.memory)
+        moved = walk._replace(y=y, elapsed=elapsed, established=established, memory=trial.memory, signals=signals, halted=halted)
         hopeless = ~(following > jnp.maximum(_HOPELESS * brief, _RESOLUTION * walk.elapsed))
-        return chosen(accepted, moved, walk)._replace(pace=pace, failed=~accepted & hopeless)
+        return chosen(stands, moved, walk)._replace(pace=pace, failed=~accepted & hopeless)
 
     def _excess(self, y: Array, trial: Trial, floors: Array, is_brief: Array) -> Array:
         """The error of a trial over what is allowed; NaN if a rate went wrong in it."""

@@ -21,10 +21,12 @@ from epizoo.engine.evaluate.audit import Check
 from epizoo.engine.evaluate.evaluator import Evaluator
 from epizoo.engine.evaluate.inputs import Coefficients
 from epizoo.engine.geometry.cells import Extent
-from epizoo.engine.steppers.ledger import Ledger, State
+from epizoo.engine.steppers.ledger import Ledger
+from epizoo.engine.steppers.state import State
 from epizoo.engine.steppers.rates import rates_of_change
 from epizoo.engine.steppers.system import System
 from epizoo.engine.steppers.timeline import Modes, Timeline
+from epizoo.model.definition import MANY_LEVELS
 from epizoo.model.expressions import Compare
 from epizoo.model.forcing import thresholds_of
 
@@ -43,7 +45,13 @@ class Equations:
         self._unravel = ravel_pytree((like.stocks, like.counts, like.tallies))[1]
         self.stocks = sum(math.prod(each.shape) for each in like.stocks.values())
         self.kept = ravel_pytree((like.stocks, like.counts, like.tallies))[0].size
-        self._thresholds = thresholds_of(system.model.laws())
+        # Closing in on the threshold of each of many herds would take some dozens of steps for each.
+        watched = (
+            node
+            for node in thresholds_of(system.triggers.conditions.values())
+            if math.prod(system.layout.shape(node.axes)) < MANY_LEVELS
+        )
+        self._thresholds = tuple(dict.fromkeys([*thresholds_of(system.model.laws()), *watched]))
         self._shapes = [system.layout.shape(node.axes) for node in self._thresholds]
         # Traced once, however many stages call it.
         self.slope = jax.jit(lambda *arguments: self.evaluate(*arguments)[0])
@@ -61,8 +69,9 @@ class Equations:
     ) -> tuple[Array, Array | None]:
         """f(t, y), which is NaN if a rate is wrong; and `fault` with that recorded, unless it is None."""
         blank = jax.tree.map(lambda each: jnp.zeros(each.shape), self._like._replace(fault=None))
-        state = blank._replace(stocks=self.unpacked(vector, blank).stocks, fault=fault)
-        evaluator = self._timeline.evaluator(coefficients, Extent.at(time), modes)
+        present = self.unpacked(vector, blank)
+        state = blank._replace(stocks=present.stocks, fault=fault)
+        evaluator = self._system.counting(self._timeline.evaluator(coefficients, Extent.at(time), modes), present)
         evaluator = replace(evaluator, softness=_SOFTNESS * jnp.asarray(coefficients.inputs.tolerance))
         held = {name: state.stocks[name] for name in self._system.held}
         ledger = Ledger(state, evaluator, coefficients, self._system.checks, held)

@@ -14,20 +14,19 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from epizoo.aliases import Floats
 from epizoo.engine.evaluate.functions import tangent_only
 from epizoo.engine.evaluate.inputs import Coefficients, Inputs
 from epizoo.engine.geometry.cells import Extent
-from epizoo.engine.runtime import Compiled
-from epizoo.engine.steppers.adaptive.control import Control, Effort, Walk
+from epizoo.engine.steppers.adaptive.control import Control, Effort, Walk, Watch
 from epizoo.engine.steppers.adaptive.equations import Equations
 from epizoo.engine.steppers.adaptive.methods import Explicit, Implicit
-from epizoo.engine.steppers.ledger import State
+from epizoo.engine.steppers.state import State
+from epizoo.engine.steppers.roots import Reading
 from epizoo.engine.steppers.loops import repeat
-from epizoo.engine.steppers.protocol import Legs, Stocks, march
+from epizoo.engine.steppers.protocol import Legs, Stocks, most_steps, planned
 from epizoo.engine.steppers.system import System
 from epizoo.engine.steppers.timeline import Modes, Timeline, instant, reach
 from epizoo.model.grid import Grid
@@ -69,7 +68,7 @@ class AdaptiveStepper:
 
     @cached_property
     def timeline(self) -> Timeline:
-        return Timeline(self.system, self.system.model.laws())
+        return Timeline(self.system, [*self.system.model.laws(), *self.system.triggers.conditions.values()])
 
     def plan(self, grid: Grid, times: Floats, longest: int | None = None) -> tuple[Legs, list[int]]:
         start, reached = self.system.model.time.start, 0.0
@@ -83,19 +82,13 @@ class AdaptiveStepper:
                 reached = following
             rows[-1] = rows[-1]._replace(time=time)
             reaching.append(len(rows) - 1)
-        return Legs(*map(np.array, zip(*rows, strict=True))), reaching
+        return planned(rows, reaching)
 
     def for_reverse_mode(self, inputs: Inputs, legs: Legs) -> AdaptiveStepper:
         """It does not give up for stiffness, since no other stepper can take over."""
         patient = replace(self, effort=self.effort._replace(stiff_trials=math.inf))
-
-        def steps_taken(inputs: Inputs) -> Array:
-            start = self.system.start(inputs)
-            return march(
-                patient, start.coefficients, start.state, legs, lambda _, state, *__: state.pace.taken
-            )[1]
-
-        most = np.diff(np.asarray(Compiled(steps_taken)(inputs)), prepend=0).max()
+        # Events that share a time are each a stop, and take no step.
+        most = most_steps(patient, inputs, legs) * (1 if self.system.all_scheduled else len(self.system.events))
         return replace(patient, bound=int(max(_STORED, most) * _ROOM / _STORED * 2))
 
     def advance(self, coefficients: Coefficients, state: State, leg: Legs) -> State:
@@ -140,16 +133,17 @@ class _Journey:
             y, state, begin, passed, _ = progress
             horizon, due = start + last, jnp.asarray(False)
             if system.events:
-                which, when = schedule.upcoming(passed, slack(last))
+                which, when, turn = system.upcoming(coefficients.inputs, schedule, state, passed, slack(last))
                 due = when <= last + slack(last)
                 horizon = jnp.clip(start + lax.stop_gradient(when), begin, horizon)
             end = self.stepper.timeline.next_stop(coefficients, begin, horizon, step / _LOOKS_IN_A_STEP)
-            y, state = self._between(y, state, begin, end)
-            arrived = ~(end < horizon)
+            y, state, end, turned = self._between(y, state, begin, end)
+            # What has been set off may come before what was due.
+            arrived = ~((end < horizon) | turned)
             if system.events:
                 due &= arrived
                 y, state = self._fired(y, state, jnp.where(due, which, len(system.events)), start + when, end)
-                passed = passed + (due & (jnp.arange(len(passed)) == which))
+                passed = passed + (due & turn)
             return _Progress(y, state, end, passed, arrived & ~due)
 
         passed = schedule.passed(first + jnp.where(fresh, -1, 1) * slack(first))
@@ -159,7 +153,8 @@ class _Journey:
         progress = repeat(lambda progress: ~progress.finished, to_next_stop, progress, bounds)
         return jnp.where(progress.finished, progress.y, jnp.nan), progress.state
 
-    def _between(self, y: Array, state: State, begin: Array, end: Array) -> tuple[Array, State]:
+    def _between(self, y: Array, state: State, begin: Array, end: Array) -> tuple[Array, State, Array, Array]:
+        """To `end`, or to where a condition changes. It gives that time, and whether a trigger is set off."""
         stepper, coefficients, inputs = self.stepper, self.coefficients, self.coefficients.inputs
         timeline, pace = stepper.timeline, state.pace
         modes = timeline.modes(coefficients, Extent.at((begin + end) / 2))
@@ -180,7 +175,10 @@ class _Journey:
         def slope(elapsed: Array, y: Array) -> Array:
             return _by_rows(partial(self.equations.slope, coefficients, modes, inside(elapsed)), y)
 
-        n = self.equations.stocks
+        def read(elapsed: Array, y: Array) -> Reading:
+            return self._reading(lax.stop_gradient(coefficients), lax.stop_gradient(state), begin + elapsed, y)
+
+        n, system = self.equations.stocks, stepper.system
         control = Control(
             self.equations,
             Implicit(n) if stepper.implicit else Explicit(n),
@@ -190,12 +188,35 @@ class _Journey:
             longest=jnp.asarray(inputs.step),
             instant=lambda elapsed: instant(coefficients, jnp.abs(begin) + elapsed),
             bounds=(stepper.bound, _STORED) if stepper.bound else (),
+            watch=Watch(read, system.size_of_time(end)) if system.triggers else None,
         )
-        walk = control.walk(slope, y, end - begin, pace)
+        walk = control.walk(slope, y, end - begin, pace, state.signals)
         state = state._replace(pace=walk.pace)
         if state.fault is not None:
             state = state._replace(fault=self._fault(walk, modes, inside, state.fault))
-        return jnp.where(walk.elapsed < end - begin, jnp.nan, walk.y), state
+        early = walk.elapsed < end - begin
+        y = jnp.where(early & ~walk.halted, jnp.nan, walk.y)
+        if not system.triggers:
+            return y, state, end, jnp.asarray(False)
+        end = jnp.where(early & walk.halted, lax.stop_gradient(begin + walk.elapsed), end)
+        rise = self.equations.slope(*lax.stop_gradient((coefficients, modes, inside(walk.elapsed), y[0])))
+        state, turned = self._looked_at(self.equations.unpacked(y[0], state), end, y[0], rise)
+        return self.equations.packed(state)[None], state, end, turned
+
+    def _reading(self, coefficients: Coefficients, state: State, time: Array, y: Array) -> Reading:
+        system = self.stepper.system
+        moment = system.moment_at(jnp.asarray(0.0), time)
+        return system.read_conditions(coefficients, self.equations.unpacked(y, state), moment)
+
+    def _looked_at(self, state: State, time: Array, y: Array, rise: Array) -> tuple[State, Array]:
+        """`state` with the events that are set off at `time`, where `y` has the slope `rise`."""
+        system, reading = self.stepper.system, self._reading(self.coefficients, state, time, y)
+        read = partial(self._reading, *lax.stop_gradient((self.coefficients, state)))
+        _, slopes = jax.jvp(
+            lambda *at: read(*at).signals.values, lax.stop_gradient((time, y)), (jnp.ones_like(time), rise)
+        )
+        moment = system.moment_at(jnp.asarray(0.0), time)
+        return system.noted(self.coefficients, state, reading, moment, slopes), reading.turned
 
     def _fault(self, walk: Walk, modes: Modes, time: Callable[[Array], Array], fault: Array) -> Array:
         """`fault` with the wrong rate that stopped `walk`, if there is one at its end or just beyond."""
@@ -224,7 +245,8 @@ class _Journey:
 
         def fire(y: Array) -> tuple[Array, State]:
             moment = system.moment_at(jnp.asarray(0.0), now + delay)
-            after = system.fire(coefficients, self.equations.unpacked(slid(y, delay), state), which, moment)
+            before = self.equations.unpacked(slid(y, delay), state)
+            after = system.fire(coefficients, before, which, moment, reversible=self.stepper.reversible)
             return slid(self.equations.packed(after), -delay), after
 
         if len(y) == 1:

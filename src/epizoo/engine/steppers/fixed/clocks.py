@@ -15,6 +15,7 @@ from epizoo.engine.geometry.cells import Cells
 from epizoo.engine.geometry.layout import Ring
 from epizoo.engine.steppers.ledger import Ledger
 from epizoo.engine.steppers.rates import per_head
+from epizoo.engine.steppers.ways import Ways
 from epizoo.engine.xla import materialised
 from epizoo.model.definition import ClockEnd
 
@@ -74,10 +75,11 @@ def _drain(ledger: Ledger, clock: str, passing: Mapping[int, Array], position: M
         ledger.update({name: stock * kept_if_ending})
         for flow, fraction in ends:
             moved = passed if fraction is None else passed * fraction
-            ledger.count_at_end(flow, moved, compartment.axes, clock)
+            on = (*compartment.axes, *flow.gains)
+            ledger.count_at_end(flow, moved, on, clock)
             if flow.target is not None:
                 held = clock in ledger.model.compartments[flow.target].axes
-                axes = [axis for axis in compartment.axes if held or axis != clock]
+                axes = [axis for axis in on if held or axis != clock]
                 moved = ledger.arriving(
                     flow, moved * in_pool if held else moved, axes, flow.target, at=position
                 )
@@ -117,7 +119,8 @@ def _ends(
         if fraction.shape[dim] > 1:
             fraction = lax.dynamic_slice_in_dim(fraction, slot, 1, dim)
         fractions.append(ledger.audit.share(f"the fraction of flow '{flow.name}'", fraction, reader.cells))
-    total = sum(fractions[1:], fractions[0])
+    first, *others = (Ways(flow, ledger).total(each) for flow, each in zip(flows, fractions, strict=True))
+    total = sum(others, first)
     valid, space = jnp.abs(total - 1) < 1e-6, ledger.model.space
     if space and total.shape[ledger.layout.dim(space.name)] > 1:
         valid |= reader.cover(ledger.model.compartments[source].within) == 0

@@ -40,11 +40,13 @@ def apply_flows(ledger: Ledger, duration: Array) -> None:
     """Advance the stocks by `duration` under all rates and inflows, and count what moved."""
     rates = Rates(ledger, ledger.reader())
     if rates.read_state:
-        halfway, _ = _exchange(ledger, rates, duration / 2)
-        rates = Rates(ledger, ledger.evaluator.seeing(halfway))
+        (halfway, exposure), draft = _exchange(ledger, rates, duration / 2), ledger.draft()
+        if ledger.evaluator.tallies:
+            rates.count(draft, exposure, duration / 2)
+        rates = Rates(ledger, draft.reader(halfway))
     stocks, exposure = _exchange(ledger, rates, duration)
     ledger.update(stocks)
-    rates.count(exposure, duration)
+    rates.count(ledger, exposure, duration)
     ledger.haste = jnp.maximum(ledger.haste, lax.stop_gradient(duration * _fastest(ledger, rates)))
 
 

@@ -24,8 +24,10 @@ from epizoo.engine.steppers.fixed.averages import BOUNDS_IN_REVERSE, TimeAverage
 from epizoo.engine.steppers.fixed.clocks import drain_clocks, finish_pulses
 from epizoo.engine.steppers.fixed.diffusion import diffuse
 from epizoo.engine.steppers.fixed.exponential import apply_flows
-from epizoo.engine.steppers.ledger import State
-from epizoo.engine.steppers.protocol import Legs, Stocks
+from epizoo.engine.steppers.loops import chosen
+from epizoo.engine.steppers.roots import Search
+from epizoo.engine.steppers.state import State
+from epizoo.engine.steppers.protocol import Legs, Stocks, most_steps, planned
 from epizoo.engine.steppers.system import System
 from epizoo.model.definition import ClockEnd
 from epizoo.model.grid import Grid
@@ -34,6 +36,8 @@ from epizoo.model.grid import Grid
 _SAME_TIME = 1e-7
 # Next to an event, a step may have no length. Conditions on time still see this share of a full step.
 _SHORTEST = 1e-5
+# For reverse mode with triggers or records: how many times today's steps a leg has room for, and how many more.
+_ROOM, _SPARE = 3, 128
 
 
 class _Progress(NamedTuple):
@@ -42,6 +46,7 @@ class _Progress(NamedTuple):
     offset: Array
     passed: Array
     finished: Array
+    search: Search
 
 
 @dataclass(frozen=True)
@@ -74,10 +79,12 @@ class FixedStepper:
             elif rows[-1].carried:
                 rows[-1] = rows[-1]._replace(time=time)
             reaching.append(len(rows) - 1)
-        return Legs(*map(np.array, zip(*rows, strict=True))), reaching
+        return planned(rows, reaching)
 
     def for_reverse_mode(self, inputs: Inputs, legs: Legs) -> FixedStepper:
         """It has room for events to come twice as often as they now do."""
+        if not self.system.all_scheduled:
+            return replace(self, bound=_ROOM * most_steps(self, inputs, legs) + _SPARE)
         system, steps = self.system, math.ceil(np.max(np.asarray(legs.last) - np.asarray(legs.first)))
         events = 0
         if system.events:
@@ -86,33 +93,41 @@ class FixedStepper:
         return replace(self, bound=max(steps, 1) + events)
 
     def advance(self, coefficients: Coefficients, state: State, leg: Legs) -> State:
-        system, (first, last, _, fresh, _) = self.system, map(jnp.asarray, leg)
+        system, (first, last, _, fresh, *_) = self.system, map(jnp.asarray, leg)
         schedule, step = system.schedule(coefficients), coefficients.inputs.step
 
         def iterate(progress: _Progress) -> _Progress:
-            state, index, begin, passed, _ = progress
+            state, index, begin, passed, _, search = progress
             end = jnp.minimum(last - index, 1.0)
-            due = jnp.asarray(False)
+            due = cut = jnp.asarray(False)
             if system.events:
-                which, elapsed = schedule.upcoming(passed, _SAME_TIME * step)
+                which, elapsed, turn = system.upcoming(coefficients.inputs, schedule, state, passed, _SAME_TIME * step)
                 position = elapsed / step
                 due = position - index <= end + _SAME_TIME
                 end = jnp.where(due, _clipped_in_value(position - index, begin, end), end)
-            state = self._step(coefficients, state, index, begin, end)
+            if system.triggers:
+                state, end, search, cut = self._watched_step(coefficients, progress, end)
+                due &= ~cut
+            else:
+                state = self._step(coefficients, state, index, begin, end)
             if system.events:
-                moment = Moment(index, end, Extent.at(self._time_at(coefficients, index + end)))
+                moment = self._moment(coefficients, index, end)
                 finish = partial(self._with_pulses_finished, coefficients, moment=moment)
                 state = lax.cond(due, finish, lambda same: same, state) if system.layout.origins else state
-                state = system.fire(coefficients, state, jnp.where(due, which, len(system.events)), moment)
-                passed = passed + (due & (jnp.arange(len(passed)) == which))
+                which = jnp.where(due, which, len(system.events))
+                state = system.fire(coefficients, state, which, moment, reversible=self.reversible)
+                passed = passed + (due & turn)
+            if not system.all_scheduled:
+                state = state._replace(pace=state.pace._replace(taken=state.pace.taken + 1))
             # The rest of a step that an event has cut is taken even with no length: it has a derivative.
+            whole = ~(due | cut)
             return _Progress(
-                state, index + ~due, jnp.where(due, end, 0.0), passed, ~due & (index + 1 >= last)
+                state, index + whole, jnp.where(whole, 0.0, end), passed, whole & (index + 1 >= last), search
             )
 
         passed = schedule.passed((first + jnp.where(fresh, -_SAME_TIME, _SAME_TIME)) * step)
         idle = (last <= first) & ~(fresh & bool(system.events))
-        progress = _Progress(state, first, jnp.asarray(0.0), passed, idle)
+        progress = _Progress(state, first, jnp.asarray(0.0), passed, idle, Search.idle(state.signals))
         if self.bound is None:
             return lax.while_loop(lambda progress: ~progress.finished, iterate, progress).state
 
@@ -148,6 +163,28 @@ class FixedStepper:
         ledger = system.ledger(coefficients, state, system.at_instant(coefficients, moment))
         finish_pulses(ledger)
         return ledger.close()
+
+    def _watched_step(
+        self, coefficients: Coefficients, progress: _Progress, end: Array
+    ) -> tuple[State, Array, Search, Array]:
+        """One try at a step that stops where a condition turns.
+
+        It gives the state and the share of the step that stand, and whether the step is cut there.
+        """
+        system, step, (state, index, begin, _, _, search) = self.system, coefficients.inputs.step, progress
+        again = search.is_open
+        length = jnp.where(again, search.following, (end - begin) * step)
+        end = jnp.where(again, _clipped_in_value(begin + length / step, begin, end), end)
+        moment, reached = self._moment(coefficients, index, end), self._step(coefficients, state, index, begin, end)
+        shown = self._with_pulses_finished(coefficients, reached, moment)
+        reading = system.read_conditions(coefficients, shown, moment)
+        search = search.tried(length, state.signals, reading, system.size_of_time(moment.time.point))
+        reached = system.noted(coefficients, reached, reading, moment, search.slopes)
+        state, end = chosen(search.is_open, (state, begin), (reached, end))
+        return state, end, search, again | search.is_open | reading.turned
+
+    def _moment(self, coefficients: Coefficients, index: Array, offset: Array) -> Moment:
+        return Moment(index, offset, Extent.at(self._time_at(coefficients, index + offset)))
 
     def _step(
         self, coefficients: Coefficients, state: State, index: Array, begin: Array, end: Array
