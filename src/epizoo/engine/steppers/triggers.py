@@ -77,7 +77,7 @@ class Triggers:
             sides, edges = _sides(node, lax.stop_gradient(values), before[place])
             moved = jnp.nan_to_num(jnp.abs(sides - before[place]))
             parts.append((values, sides, jnp.where(moved > 0, edges, jnp.nan)))
-            moves[name] += moved.max()
+            moves[name] += moved.reshape(shape[0], -1).max(1).sum()
             if flowed and isinstance(node, ex.Compare) and node.operator == "==":
                 equal[node] = ((sides == 0) | (moved > 1)).reshape(shape[1:]).astype(float)
         values, sides, edges = map(jnp.concatenate, zip(*parts, strict=True))

@@ -239,7 +239,8 @@ class _Journey:
             """A step of no length, by the midpoint rule, so that two derivatives are right."""
             if not system.events_move:
                 return y
-            modes = self.stepper.timeline.modes(coefficients, Extent.at(now - reach(coefficients)))
+            earlier = jnp.maximum(now - reach(coefficients), system.model.time.start)
+            modes = self.stepper.timeline.modes(coefficients, Extent.at(earlier))
             slope = partial(self.equations.slope, coefficients, modes, now + delay / 2)
             return y + tangent_only(by * slope(y + by / 2 * slope(y)))
 

@@ -193,7 +193,9 @@ class FixedStepper:
         step, middle = coefficients.inputs.step, (begin + end) / 2
         time = self._time_at(coefficients, index + middle)
         reach = jnp.maximum(end - begin, _SHORTEST) * step / 2
-        moment = Moment(index, middle, Extent(time - reach, time, time + reach))
+        # A law need not be valid before the start.
+        low = _clipped_in_value(time - reach, self._time_at(coefficients, 0 * middle), time) if self.system.events else time - reach
+        moment = Moment(index, middle, Extent(low, time, time + reach))
         means = self._averages.over(coefficients, moment.time, BOUNDS_IN_REVERSE if self.reversible else ())
         ledger = self.system.ledger(
             coefficients, state, self.system.evaluator(coefficients, moment).given(means)
