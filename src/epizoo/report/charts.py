@@ -91,7 +91,18 @@ class Tiles:
     legend: Mapping[str, str] = field(default_factory=dict)
 
 
-Chart = Lines | Bars | HeatMap | Tiles
+@dataclass(frozen=True)
+class Dots:
+    """A map with a dot at each row of `positions`, shaded by its value from 0 to `top`."""
+
+    title: str
+    positions: Floats
+    values: Floats
+    label: str
+    top: float
+
+
+Chart = Lines | Bars | HeatMap | Tiles | Dots
 
 
 def colours_for(names: Sequence[str]) -> dict[str, str]:

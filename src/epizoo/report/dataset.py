@@ -54,6 +54,16 @@ def runs_dataset(found: Simulation, warnings: Sequence[str]) -> xr.Dataset:
         "bias": np.nan if found.bias is None else found.bias,
     }
     variables = _series(model, found.series, (run, names.time))
+    if herds := found.herds:
+        axis, time = herds.axis.name, names.claim("map_time")
+        coordinates[axis] = ((axis,), np.array(herds.axis.levels, object), {})
+        coordinates[time] = ((time,), herds.times, {"time_unit": model.time.unit})
+        for name, means in herds.means.items():
+            about = {"long_name": f"mean {_describe(model, name)}, per level of {axis}"}
+            variables[names.claim(f"{name}_by_{axis}")] = ((time, axis), means, about)
+        if herds.infected is not None:
+            about = {"long_name": "share of the runs in which the level has an infected animal"}
+            variables[names.claim(f"infected_by_{axis}")] = ((time, axis), herds.infected, about)
     return xr.Dataset(variables, coordinates, _about(model, attributes, warnings))
 
 

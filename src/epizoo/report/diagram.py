@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from epizoo.model.definition import Definition, Event, Flow
+from epizoo.model.definition import is_sudden, Definition, Flow
 from epizoo.report.charts import colours_for
 
 _LETTER, _LINE = 7.4, 16  # the room for a letter and for a line of a label
@@ -184,7 +184,7 @@ def _add_bridges(row: Row, links: dict[Ends, list[Flow]], bridges: list[tuple[in
 
 
 def _kind(flow: Flow) -> str:
-    return "infects" if flow.infects else "event" if isinstance(flow, Event) else "plain"
+    return "infects" if flow.infects else "event" if is_sudden(flow) else "plain"
 
 
 def _width(texts: Iterable[str]) -> float:

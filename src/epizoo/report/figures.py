@@ -20,7 +20,7 @@ from matplotlib.ticker import MaxNLocator
 
 from epizoo.aliases import Floats
 from epizoo.files.cells import storable
-from epizoo.report.charts import PALETTE, SHADES, Bars, Chart, HeatMap, Lines, Scale, Tiles
+from epizoo.report.charts import PALETTE, SHADES, Bars, Chart, Dots, HeatMap, Lines, Scale, Tiles
 from epizoo.report.tables import number
 
 _INCHES, _WIDE_INCHES = (5.0, 2.9), (10.3, 3.4)
@@ -63,7 +63,7 @@ def as_svg(chart: Chart, *, wide: bool = False) -> str:
     width, height = _WIDE_INCHES if wide else _INCHES
     # Fixed margins, in inches, line the charts up and need no layout engine, which is slow.
     left = 1.25 if isinstance(chart, Bars) else 0.75
-    right = 0.65 if isinstance(chart, HeatMap | Tiles) else 0.2
+    right = 0.65 if isinstance(chart, HeatMap | Tiles | Dots) else 0.2
     with _style():
         figure = Figure(figsize=(width, height))
         figure.subplots_adjust(left / width, 0.5 / height, 1 - right / width, 1 - 0.18 / height)
@@ -112,6 +112,8 @@ def _draw(chart: Chart, axes: Axes) -> None:
             _draw_heat_map(chart, axes)
         case Tiles():
             _draw_tiles(chart, axes)
+        case Dots():
+            _draw_dots(chart, axes)
     for text in (axes.xaxis.label, axes.yaxis.label, *axes.texts):
         text.set_text(storable(text.get_text()))
 
@@ -198,6 +200,21 @@ def _draw_tiles(chart: Tiles, axes: Axes) -> None:
         image = axes.pcolormesh(x, chart.y.values, values, cmap="viridis", rasterized=True)
         axes.figure.colorbar(image, ax=axes, fraction=0.04, pad=0.02).ax.spines[:].set_visible(False)
     axes.set_ylabel(chart.y.label)
+
+
+def _draw_dots(chart: Dots, axes: Axes) -> None:
+    order = np.argsort(chart.values)  # the darkest on top
+    size = float(np.clip(4000 / len(order), 1, 40))
+    dots = axes.scatter(
+        *chart.positions[order].T, size, chart.values[order], cmap=_SHADES, vmin=0, vmax=chart.top or 1,
+        edgecolors=_RULE, linewidths=size / 60 + 0.15, rasterized=True,
+    )  # fmt: skip
+    axes.set_aspect("equal", "datalim")
+    axes.margins(0.04)
+    axes.locator_params(nbins=4)
+    bar = axes.figure.colorbar(dots, ax=axes, fraction=0.04, pad=0.02, ticks=MaxNLocator(4))
+    bar.set_label(storable(chart.label))
+    bar.ax.spines[:].set_visible(False)
 
 
 def _place(scale: Scale, axes: Axes) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from epizoo.aliases import Floats
 from epizoo.model.calendar import to_dates
-from epizoo.model.definition import ClockAxis, Definition, Event, GroupAxis, Timing
+from epizoo.model.definition import ClockAxis, Definition, GroupAxis, Timing, is_sudden
 from epizoo.report.charts import GREY, PALETTE, Bars, Chart, HeatMap, Lines, Scale, colours_for
 from epizoo.report.model import moment
 
@@ -50,7 +50,7 @@ def population_charts(solution: Solution) -> list[Chart]:
 
 def disease_flows(model: Definition) -> list[str]:
     """New infections, and the flows that only the infected take. Without infections, every flow."""
-    flows = [flow for flow in model.flows.values() if not isinstance(flow, Event)]
+    flows = [flow for flow in model.flows.values() if not is_sudden(flow)]
     infected = {flow.target for flow in model.flows.values() if flow.infects}
     susceptible = {source for flow in model.flows.values() if flow.infects for source in flow.sources}
     if not infected:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from epizoo.language import Source
 from epizoo.language.display import describe
 from epizoo.model.definition import ClockAxis, GroupAxis
-from epizoo.report import maps, run_charts
+from epizoo.report import herds, maps, run_charts
 from epizoo.report.diagram import flow_diagram
 from epizoo.report.model import axes_table, equation_formulas, flows_table, moment, parameters_table
 from epizoo.report.page import Block, Gallery, Page, Section
@@ -46,7 +46,9 @@ def breakdowns(solution: Solution) -> list[Section]:
     sections, detail = [], solution.detail
     for axis in solution.definition.axes.values():
         blocks: list[Block] = []
-        if detail and isinstance(axis, GroupAxis):
+        if detail and isinstance(axis, GroupAxis) and axis is solution.definition.herds:
+            blocks = herds.of_a_run(solution, detail, axis)
+        elif detail and isinstance(axis, GroupAxis):
             blocks = [Gallery(run_charts.group_charts(solution, detail, axis))]
         elif detail and isinstance(axis, ClockAxis) and axis.name in detail.edges:
             blocks = [Gallery(run_charts.clock_charts(solution, detail, axis))]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from epizoo.language import Source
 from epizoo.language.display import describe
-from epizoo.report import simulation_charts
+from epizoo.report import herds, simulation_charts
 from epizoo.report.diagram import flow_diagram
 from epizoo.report.model import axes_table, flows_table, parameters_table
 from epizoo.report.page import Block, Gallery, Page, Section
@@ -29,6 +29,7 @@ def simulation_page(source: Source, found: Simulation, warnings: Sequence[str]) 
     sections = [
         Section("Outbreak", [_about_outbreak(found), Gallery(simulation_charts.outbreak_charts(found))]),
         Section("Populations", [key, *_bands(found, model.compartments), compartments]),
+        Section(f"By {model.herds.name}" if model.herds else "", herds.of_a_simulation(found)),
         Section("Flows", [*_bands(found, model.flows), flows]),
         Section("Outputs", [*_bands(found, model.outputs), outputs]),
         Section("Model", [flow_diagram(model), flows_table(description), axes_table(description, model)]),

@@ -13,6 +13,7 @@ from epizoo.aliases import Floats, Progress
 from epizoo.errors import OK, EpizooError
 from epizoo.language import Source
 from epizoo.model.entries import described
+from epizoo.model.times import output_times
 from epizoo.studies.batches import Results, Subject, reason_of
 from epizoo.studies.cluster import Cluster
 from epizoo.studies.journal import seed_in
@@ -52,16 +53,15 @@ class ChanceJob:
         for row, point in enumerate(points.tolist()):
             try:
                 model = self.source.changed(set=dict(zip(self.keys, point, strict=True))).definition
-                found = simulate(
-                    model, np.array([model.time.stop]), self.chance, Cluster(), threads=self.threads
-                )
+                # With the usual time before the stop, from which `new` counts.
+                found = simulate(model, output_times(model)[-2:], self.chance, Cluster(), threads=self.threads)
             except EpizooError as error:
                 reason = reason_of(error).removeprefix(f"{self.source.definition.name}: ")
                 results.status.append(reason.replace("\n  help:", ";"))
                 continue
             faded, scheme = found.fade_out.share[-1] if found.fade_out else math.nan, found.scheme
             results.final[row] = [
-                *np.ravel(found.spread),
+                *np.ravel([each[-1] for each in found.spread]),
                 faded,
                 scheme.method == "steps",
                 scheme.step or math.nan,
@@ -98,7 +98,7 @@ def sweep_with_chance(
 ) -> Sweep:
     """Its results are the means. Here the cores share the runs of a point; on a cluster, the points."""
     series = source.definition.series
-    check_memory(source.definition, 1, chance.runs)
+    check_memory(source.definition, 2, chance.runs)
     job = ChanceJob(source, points.keys, chance, 1 if cluster.is_elsewhere else None)
     found = sweep_model(job, points, cluster, journal=journal, progress=progress)
     statistics, others = np.split(found.results.final, [-len(_OTHERS)], axis=1)

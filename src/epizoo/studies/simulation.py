@@ -13,7 +13,7 @@ import numpy as np
 
 from epizoo.aliases import Floats, Progress
 from epizoo.errors import ComputationError, InputError
-from epizoo.model.definition import Definition
+from epizoo.model.definition import Definition, GroupAxis
 from epizoo.model.grid import memory_available
 from epizoo.model.infection import infected_animals
 from epizoo.spelling import spelt
@@ -28,6 +28,16 @@ _WORRYING_BIAS = 0.01
 _ROOM_FOR_COPIES = 3
 # Enough batches to keep a cluster busy, each small enough to travel.
 _BATCHES, _BYTES_IN_A_BATCH = 128, 2**25
+
+
+@dataclass(frozen=True)
+class ByHerd:
+    """Each is by time and level: the mean count of a compartment, and the share of runs with an infected animal."""
+
+    axis: GroupAxis
+    times: Floats
+    means: dict[str, Floats]
+    infected: Floats | None
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,7 @@ class Simulation:
     spread: Spread
     infected: tuple[str, ...]
     fade_out: Share | None
+    herds: ByHerd | None
     records: FlockRecords | None
     compile_seconds: float
     solve_seconds: float
@@ -110,6 +121,7 @@ def simulate(
         spread=spread,
         infected=infected,
         fade_out=_fade_out(model, runs.values, infected) if infected else None,
+        herds=_by_herd(model, times[simulator.frames(times)], runs, infected),
         records=kept,
         compile_seconds=simulator.seconds_to_compile,
         solve_seconds=seconds,
@@ -160,15 +172,25 @@ def _on_cluster(
     size = max(1, min(chance.runs // _BATCHES, _BYTES_IN_A_BATCH // _bytes_of_a_run(model, len(times))))
     batches = {first: numbers[first : first + size] for first in numbers[::size]}
     values, notes, events = np.empty((chance.runs, len(times), len(model.series))), [], 0
+    by_herd = np.zeros(())
     with closing(cluster.map(_Job(model, simulator.scheme, chance.seed, times), batches.items())) as finished:
         for first, found in finished:
             # A failure is met again here, where its advice can name options as the caller spells them.
             batch = found or simulator.run(chance.seed, batches[first], times)
             values[first : first + size] = batch.values
             notes.append(batch.notes)
-            events += batch.events
+            events, by_herd = events + batch.events, by_herd + batch.by_herd
             advance(len(notes) / len(batches))
-    return Runs(values, Notes.joined(notes), events)
+    return Runs(values, Notes.joined(notes), events, by_herd)
+
+
+def _by_herd(model: Definition, times: Floats, runs: Runs, infected: tuple[str, ...]) -> ByHerd | None:
+    if (axis := model.herds) is None:
+        return None
+    *counts, shares = np.moveaxis(runs.by_herd / len(runs.values), -1, 0)
+    own = zip(model.compartments.values(), counts, strict=True)
+    means = {each.name: mean for each, mean in own if axis.name in each.axes}
+    return ByHerd(axis, times, means, shares if set(infected) & set(means) else None)
 
 
 def _fade_out(model: Definition, values: Floats, infected: tuple[str, ...]) -> Share:
