@@ -57,4 +57,6 @@ def model_of(text):
 
 
 # Adaptive steps and a fixed one, each with the relative error that it leaves in a plain model.
-STEPPERS = pytest.mark.parametrize(("step", "within"), [(None, 1e-6), (1 / 128, 1e-4)], ids=["adaptive", "fixed"])
+STEPPERS = pytest.mark.parametrize(
+    ("step", "within"), [(None, 1e-6), (1 / 128, 1e-4)], ids=["adaptive", "fixed"]
+)

@@ -43,7 +43,9 @@ def test_new_means_the_same_in_a_run_a_batch_and_a_function(step, within):
     times = engine.output_times(model)
     exact = np.diff(np.exp(times), prepend=1)
     batch = engine.Batch(model, engine.chosen_grid(model), [COUNTING.entries("k")])
-    assert batch.run(np.ones((1, 1)))[0, batch.names.index("lately"), -1] == pytest.approx(exact[-1], rel=within)
+    assert batch.run(np.ones((1, 1)))[0, batch.names.index("lately"), -1] == pytest.approx(
+        exact[-1], rel=within
+    )
     function = engine.as_function(model, times, COUNTING.entries)
     assert np.asarray(function({})["outputs"]["lately"]) == pytest.approx(exact, rel=10 * within)
 

@@ -152,7 +152,9 @@ def test_memory_is_counted_for_the_links_or_else_for_all_pairs(load, monkeypatch
     tables = {"herds": row_of_herds(5000), "trade": "herd,other,trade h0,h1,1"}
     model = load(NETWORK, **tables).definition
     assert memory_needed(model, plan_grid(model)) < 5e6
-    with pytest.raises(InputError, match=r"(?s)pairing the 5,000 levels of 'herd' needs about 0\.4 GB.*'reach'"):
+    with pytest.raises(
+        InputError, match=r"(?s)pairing the 5,000 levels of 'herd' needs about 0\.4 GB.*'reach'"
+    ):
         load(NETWORK.replace(", reach: 5", ""), **tables).checked_grid()
 
 

@@ -71,7 +71,9 @@ def test_derivatives_forward_in_reverse_and_side_by_side(step, within):
 
     with jax.enable_x64(True):
         reverse = jax.grad(both)(values)
-    assert [float(reverse[name]) for name in values] == pytest.approx(of_culled + 100 * of_mark, rel=10 * within)
+    assert [float(reverse[name]) for name in values] == pytest.approx(
+        of_culled + 100 * of_mark, rel=10 * within
+    )
 
 
 @pytest.mark.slow

@@ -74,10 +74,14 @@ def _about_the_model(findings: Findings) -> Iterator[tuple[str, str]]:
     if long_term.reacting:
         yield (
             "reacting",
-            f"R0 and the long run are without {_listed(long_term.reacting)}, since triggers, records and events that read a growing count are left out",
+            f"R0 and the long run are without {_listed(long_term.reacting)}, since triggers, records and "
+            "events that read a growing count are left out",
         )
     if long_term.uncounted:
-        yield "uncounted", f"the count of {_listed(long_term.uncounted)} is taken as 0 wherever a law reads it"
+        yield (
+            "uncounted",
+            f"the count of {_listed(long_term.uncounted)} is taken as 0 wherever a law reads it",
+        )
     if findings.infection.imports:
         yield (
             "imports",

@@ -40,7 +40,9 @@ class LongTermModel:
     """`period` is None for an autonomous model, which does not read the time.
 
     `misfit` is the share by which some beat was changed to fit it. `one_off` names the events that were
-    left out since they do not repeat by the calendar. Of them, triggers, records and those that read the count of a lasting flow are also `reacting`. Those that are `ending` were left out too, and the laws that read the counts of the `uncounted` took them as 0.
+    left out since they do not repeat by the calendar. Of them, triggers, records and those that read the
+    count of a lasting flow are also `reacting`. Those that are `ending` were left out too, and the laws that
+    read the counts of the `uncounted` took them as 0.
     """
 
     model: Definition
@@ -122,7 +124,9 @@ def long_term_model(model: Definition, period: float | None = None) -> LongTermM
     ending = tuple(name for name, flow in model.flows.items() if _ends_early(flow, model))
     lasting = {name for name, flow in model.flows.items() if not is_one_off(flow)} - set(ending)
     counting = {name for name in lasting if _counts_read(model.flows[name]) & lasting}
-    left_out = (model.flows.keys() - lasting) | {name for name in counting if isinstance(model.flows[name], Event)}
+    left_out = (model.flows.keys() - lasting) | {
+        name for name in counting if isinstance(model.flows[name], Event)
+    }
     flows = {name: flow for name, flow in model.flows.items() if name not in left_out}
     _refuse_growing_counts(model, flows)
     # Elasticities are differences of results, which must be the more accurate for it.
@@ -132,9 +136,9 @@ def long_term_model(model: Definition, period: float | None = None) -> LongTermM
     uncounted = tuple(name for name in model.flows if name in _counts_read(*flows.values()))
     model = replace(model, flows=flows, outputs={}, grouped={})
     model, rhythm = with_rhythm(_undated(model.rewritten(_without_counts) if uncounted else model))
-    return LongTermModel(model, grid, None, rhythm, period, 0.0, one_off, ending, reacting, uncounted)._fitted(
-        model, math.ceil
-    )
+    return LongTermModel(
+        model, grid, None, rhythm, period, 0.0, one_off, ending, reacting, uncounted
+    )._fitted(model, math.ceil)
 
 
 def _is_unscheduled(flow: Flow) -> bool:
@@ -153,7 +157,8 @@ def _refuse_growing_counts(model: Definition, kept: Collection[str]) -> None:
     for name in kept:
         if growing := sorted(_counts_read(model.flows[name]).intersection(kept)):
             raise InputError(
-                f"{model.name}: flow '{name}' reads the count of '{growing[0]}', which never stops growing, so "
+                f"{model.name}: flow '{name}' reads the count of '{growing[0]}', which never stops growing, "
+                "so "
                 "the model has no long run and no R0. Analyse a scenario whose law does not read it"
             )
 

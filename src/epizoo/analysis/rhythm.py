@@ -111,7 +111,9 @@ def with_rhythm(model: Definition) -> tuple[Definition, Rhythm]:
         tempo, times = knob(1.0) if several else None, []
         for at in event.at:
             earlier = knob(0.0) if _may_begin_late(at, event.every, model) else None
-            beats.append(Beat(event.every, tempo.name if tempo else None, at, earlier.name if earlier else None))
+            beats.append(
+                Beat(event.every, tempo.name if tempo else None, at, earlier.name if earlier else None)
+            )
             times.append(ex.Call("-", (at, earlier)) if earlier else at)
         flows[event.name] = replace(
             event,

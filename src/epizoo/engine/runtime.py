@@ -55,7 +55,15 @@ def structure(model: Definition, grid: Grid) -> str:
         for axis in model.axes.values()
     ]  # fmt: skip
     tables = [
-        (p.name, p.by, p.values.shape, dict(p.knots), p.interpolate, p.raster is not None, p.listed is not None)
+        (
+            p.name,
+            p.by,
+            p.values.shape,
+            dict(p.knots),
+            p.interpolate,
+            p.raster is not None,
+            p.listed is not None,
+        )
         for p in model.parameters.values()
     ]
     time = replace(model.time, stop=0.0, step=None)
@@ -67,7 +75,19 @@ def structure(model: Definition, grid: Grid) -> str:
         for flow in model.flows.values()
         if isinstance(flow, Records)
     ]
-    return repr((time, axes, tables, rows, linked(model).sizes, [dict(part) for part in parts], grid.space, has_coast, method))
+    return repr(
+        (
+            time,
+            axes,
+            tables,
+            rows,
+            linked(model).sizes,
+            [dict(part) for part in parts],
+            grid.space,
+            has_coast,
+            method,
+        )
+    )
 
 
 def cached(key: Hashable, make: Callable[[], Value]) -> Value:

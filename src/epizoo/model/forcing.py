@@ -25,7 +25,8 @@ class Forcing:
     """Where some expressions change their course in time. Between such stops they are smooth and monotone.
 
     A stop is one of the `knots`; or a time at which one of the `signs` changes its truth, one of the
-    `seasons` begins or ends, one of the `floors` jumps, or one of the `curves` turns. The `switches` are constant between two stops.
+    `seasons` begins or ends, one of the `floors` jumps, or one of the `curves` turns. The `switches` are
+    constant between two stops.
     """
 
     knots: tuple[float, ...]
@@ -38,9 +39,7 @@ class Forcing:
     @property
     def movable(self) -> tuple[ex.Expr, ...]:
         """The switches whose times may depend on parameters."""
-        return tuple(
-            node for node in self.switches if _jumps(node) and reads_parameters(node)
-        )
+        return tuple(node for node in self.switches if _jumps(node) and reads_parameters(node))
 
 
 def forcing_of(model: Definition, roots: Iterable[ex.Expr]) -> Forcing:
@@ -84,10 +83,14 @@ def turning_parts(model: Definition, condition: ex.Expr) -> tuple[ex.Expr, ...]:
     def drifts(node: ex.Expr) -> bool:
         if isinstance(node, ex.Tally):
             return not is_sudden(model.flows[node.name])
-        return isinstance(node, ex.Stock) or node == T or (not is_step(node) and any(map(drifts, node.children)))
+        return (
+            isinstance(node, ex.Stock) or node == T or (not is_step(node) and any(map(drifts, node.children)))
+        )
 
     steps = (node for node in ex.walk([condition]) if is_step(node) and not isinstance(node, ex.Logic))
-    return tuple(node for node in steps if all(map(model.is_group, node.axes)) and any(map(drifts, node.children)))
+    return tuple(
+        node for node in steps if all(map(model.is_group, node.axes)) and any(map(drifts, node.children))
+    )
 
 
 def nonlinear_factors(model: Definition, roots: Iterable[ex.Expr], coordinate: str) -> tuple[ex.Expr, ...]:
@@ -154,7 +157,11 @@ def _jumps(node: ex.Expr) -> bool:
 
 def _is_stepped(model: Definition, node: ex.Expr) -> bool:
     """Whether `node` is a table in steps of time."""
-    return isinstance(node, ex.ParameterValue) and T in node.along and model.parameters[node.name].interpolate == "step"
+    return (
+        isinstance(node, ex.ParameterValue)
+        and T in node.along
+        and model.parameters[node.name].interpolate == "step"
+    )
 
 
 def _reads_only(node: ex.Expr, coordinate: ex.Coordinate) -> bool:

@@ -205,10 +205,14 @@ def oversize(model: Definition, grid: Grid) -> tuple[str | None, str, str] | Non
     if needed > available:
         room = f"needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are available"
         working, widest = _working_memory(model, grid)
-        paired = [declared(name) for name in sorted(widest) if name != declared(name) and model.is_group(name)]
+        paired = [
+            declared(name) for name in sorted(widest) if name != declared(name) and model.is_group(name)
+        ]
         if paired and 2 * working > needed:
             axis = max(paired, key=lambda name: axis_size(name, model, grid))
-            cure = "give the axis a 'reach' or a shorter one, or use a table that lists only the pairs that meet"
+            cure = (
+                "give the axis a 'reach' or a shorter one, or use a table that lists only the pairs that meet"
+            )
             return axis, f"pairing the {axis_size(axis, model, grid):,} levels of '{axis}' {room}", cure
         largest = max(model.compartments.values(), key=lambda each: cells_of(each, model, grid))
         axis = max(largest.axes or model.axes, key=lambda name: axis_size(name, model, grid))

@@ -17,7 +17,9 @@ def short_rows_warning(
     """For `count` such rows. Each example is an index into the flow's rows, and the number present."""
     named = [_short_row(model, flow, *each) for each in examples[:ROWS_NAMED]]
     more = [f"and {count - len(named):,} more"] if count > len(named) else []
-    subject = f"{count:,} rows of flow '{flow.name}' ask" if count > 1 else f"1 row of flow '{flow.name}' asks"
+    subject = (
+        f"{count:,} rows of flow '{flow.name}' ask" if count > 1 else f"1 row of flow '{flow.name}' asks"
+    )
     return f"{subject} for more than there are, so all were moved: {'; '.join([*named, *more])}"
 
 

@@ -18,8 +18,8 @@ from epizoo.engine.steppers.choice import implicit_grid, stepper_for
 from epizoo.engine.steppers.protocol import Legs, Stepper, march
 from epizoo.errors import EpizooError
 from epizoo.model.definition import Definition, Entry
-from epizoo.model.grid import Grid, count_cells
 from epizoo.model.expressions import Increment, walk
+from epizoo.model.grid import Grid, count_cells
 from epizoo.model.times import output_times
 
 # Times before the stop at which each series is looked at, for its size and its order of convergence.

@@ -27,9 +27,9 @@ from epizoo.engine.evaluate.inputs import Coefficients, inputs_for
 from epizoo.engine.runtime import Compiled, cached, structure
 from epizoo.engine.solution import Solution
 from epizoo.engine.steppers.choice import implicit_grid
-from epizoo.engine.steppers.state import Breakdown, State
 from epizoo.engine.steppers.protocol import Legs, Stepper, Stocks
 from epizoo.engine.steppers.rates import rates_of_change
+from epizoo.engine.steppers.state import Breakdown, State
 from epizoo.engine.steppers.system import System
 from epizoo.errors import ComputationError
 from epizoo.model.definition import Definition, Transition
@@ -236,7 +236,9 @@ class _Programs:
 
 
 def _leg(first: int, steps: int) -> Legs:
-    return Legs(np.int64(first), np.float64(first + steps), np.float64(math.nan), np.False_, np.True_, np.False_)
+    return Legs(
+        np.int64(first), np.float64(first + steps), np.float64(math.nan), np.False_, np.True_, np.False_
+    )
 
 
 def _at_the_start(system: System, coefficients: Coefficients) -> Evaluator:

@@ -21,8 +21,8 @@ from epizoo.engine.evaluate.inputs import Coefficients, Inputs, inputs_for
 from epizoo.engine.runtime import structure
 from epizoo.engine.steppers.choice import stepper_for
 from epizoo.engine.steppers.ledger import rebinned
-from epizoo.engine.steppers.state import State
 from epizoo.engine.steppers.protocol import Legs, march
+from epizoo.engine.steppers.state import State
 from epizoo.model import expressions as ex
 from epizoo.model.definition import Definition, Entry
 from epizoo.model.grid import Grid

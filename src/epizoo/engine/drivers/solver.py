@@ -17,15 +17,15 @@ from epizoo.engine.evaluate.inputs import Coefficients, Inputs, inputs_for
 from epizoo.engine.runtime import Compiled, cached, structure
 from epizoo.engine.solution import Series
 from epizoo.engine.steppers.choice import implicit_grid, stepper_for
-from epizoo.engine.steppers.state import Breakdown, State
+from epizoo.engine.steppers.events import levels_of
 from epizoo.engine.steppers.protocol import Legs, Stepper, march
+from epizoo.engine.steppers.state import Breakdown, State
 from epizoo.engine.steppers.system import Observation, Start
 from epizoo.errors import ComputationError, InputError
 from epizoo.model.definition import Definition, Event, Records
+from epizoo.model.grid import Grid, count_steps, work_in_a_step
 from epizoo.model.shortfalls import short_rows_warning
 from epizoo.model.sparse import linked
-from epizoo.engine.steppers.events import levels_of
-from epizoo.model.grid import Grid, count_steps, work_in_a_step
 
 # One call does about this many cells times steps: well under a second.
 _WORK_PER_CALL = 5e7

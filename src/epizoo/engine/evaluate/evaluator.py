@@ -218,7 +218,10 @@ class Evaluator:
                 degrees = {other if name == axis else name: degree for name, degree in value.degrees.items()}
                 return Quantity(value.field.swapped(self.layout.dim(axis), self.layout.dim(other)), degrees)
             case OnLinks(operand, links) | OverLinks(operand, links):
-                value, move = self.value(operand), pairs.gathered if isinstance(node, OnLinks) else pairs.by_level
+                value, move = (
+                    self.value(operand),
+                    pairs.gathered if isinstance(node, OnLinks) else pairs.by_level,
+                )
                 moved = move(value.field.dense, links, self.inputs, self.layout)
                 return Quantity(self.algebra.of(moved), value.degrees)
             case ex.Gametes(operand, axis):

@@ -11,11 +11,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from epizoo.model.definition import Definition, Entry, GroupAxis, Records
+from epizoo.model.expressions import declared
 from epizoo.model.grid import Adaptive, Grid
 from epizoo.model.landscape import land_cover, parameter_maps
 from epizoo.model.links import Links
 from epizoo.model.sparse import linked
-from epizoo.model.expressions import declared
 
 # A row this little before the start, as a share of the run, is at the start.
 _ROUNDING = 1e-9
@@ -106,7 +106,9 @@ def inputs_for(model: Definition, grid: Grid) -> Inputs:
         maps=parameter_maps(model, grid),
         tolerance=np.float64(adaptive.tolerance),
         parts=np.float64(adaptive.parts),
-        rows={name: _row_data(flow, model) for name, flow in model.flows.items() if isinstance(flow, Records)},
+        rows={
+            name: _row_data(flow, model) for name, flow in model.flows.items() if isinstance(flow, Records)
+        },
         links={name: _link_data(links, model) for name, links in linked(model).links.items()},
         sites={
             name: Sites(axis.positions, np.float64(np.inf if axis.reach is None else axis.reach))

@@ -18,8 +18,12 @@ def gathered(array: Array, links: str, inputs: Inputs, layout: Layout) -> Array:
     dims = layout.dim(axis), layout.dim(ex.partner(axis))
     if all(array.shape[dim] == 1 for dim in dims):
         return array
-    ends = tuple(end if array.shape[dim] > 1 else 0 for end, dim in zip((data.own, data.other), dims, strict=True))
-    picked = jnp.moveaxis(array, dims, (0, 1)).at[ends].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    ends = tuple(
+        end if array.shape[dim] > 1 else 0 for end, dim in zip((data.own, data.other), dims, strict=True)
+    )
+    picked = (
+        jnp.moveaxis(array, dims, (0, 1)).at[ends].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    )
     restored = jnp.moveaxis(picked[:, None, None], (1, 2), [dim + 1 for dim in dims])
     return jnp.swapaxes(restored, 0, layout.dim(links) + 1)[0]
 

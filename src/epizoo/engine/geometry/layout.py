@@ -15,7 +15,16 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from epizoo.model.definition import ClockAxis, ClockEnd, Definition, Event, Flow, GroupAxis, Transition, is_sudden
+from epizoo.model.definition import (
+    ClockAxis,
+    ClockEnd,
+    Definition,
+    Event,
+    Flow,
+    GroupAxis,
+    Transition,
+    is_sudden,
+)
 from epizoo.model.expressions import declared, partner, walk
 from epizoo.model.grid import Grid, axis_size, cells_of
 

@@ -7,8 +7,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from epizoo.engine.steppers.fixed.stepper import FixedStepper
-from epizoo.engine.steppers.state import Breakdown
 from epizoo.engine.steppers.protocol import Stepper
+from epizoo.engine.steppers.state import Breakdown
 from epizoo.engine.steppers.system import System
 from epizoo.model.definition import Definition
 from epizoo.model.forcing import with_times_together

@@ -74,7 +74,9 @@ def _share_drawn(ledger: Ledger, event: Event, number: int, count: Array, ways: 
     """The share of the sources that makes up `count`. The first time that there are too few is recorded."""
     levels = levels_of(event, ledger.model)
     totals = (
-        ledger.stocks[name].sum(ledger.dims([a for a in ledger.model.compartments[name].axes if a not in levels]))
+        ledger.stocks[name].sum(
+            ledger.dims([a for a in ledger.model.compartments[name].axes if a not in levels])
+        )
         for name in event.sources
     )
     asked, present = (
@@ -97,7 +99,10 @@ def _arrive(ledger: Ledger, event: Event, count: Array) -> None:
     axes, counts = tuple(axis for axis in target.axes if axis not in ledger.layout.rings), count
     if event.shape is not None:
         what, levels = f"the shape of event '{event.name}'", levels_of(event, ledger.model)
-        axes, counts = target.axes, seeded(what, target, event.shape, count, ledger.reader(), ledger.audit, levels)
+        axes, counts = (
+            target.axes,
+            seeded(what, target, event.shape, count, ledger.reader(), ledger.audit, levels),
+        )
     elif space and space.name in target.axes:
         cover = jnp.broadcast_to(ledger.evaluator.cover(target.within), ledger.layout.shape([space.name]))
         counts = count * cover / cover.sum()

@@ -13,9 +13,9 @@ from jax.typing import ArrayLike
 
 from epizoo.aliases import Floats
 from epizoo.engine.evaluate.inputs import Coefficients, Inputs
-from epizoo.engine.steppers.state import State
 from epizoo.engine.runtime import Compiled
 from epizoo.engine.steppers.loops import chosen
+from epizoo.engine.steppers.state import State
 from epizoo.engine.steppers.system import System
 from epizoo.model.grid import Grid
 
@@ -95,7 +95,9 @@ def most_steps(stepper: Stepper, inputs: Inputs, legs: Legs) -> int:
 
     def taken(inputs: Inputs) -> Array:
         start = stepper.system.start(inputs)
-        return march(stepper, start.coefficients, start.state, legs, lambda _, state, *__: state.pace.taken)[1]
+        return march(stepper, start.coefficients, start.state, legs, lambda _, state, *__: state.pace.taken)[
+            1
+        ]
 
     return int(np.diff(np.asarray(Compiled(taken)(inputs)), prepend=0).max())
 
@@ -115,7 +117,9 @@ def march(
         following = following._replace(shortfalls=reached.shortfalls, fault=reached.fault)
         shown = stepper.as_reported(coefficients, reached, leg)
         marks = chosen(jnp.asarray(leg.marked), stepper.system.marks_at(shown), state.marks)
-        return following._replace(marks=marks), report(coefficients, shown, jnp.asarray(leg.last), jnp.asarray(leg.time))
+        return following._replace(marks=marks), report(
+            coefficients, shown, jnp.asarray(leg.last), jnp.asarray(leg.time)
+        )
 
     return lax.scan(
         jax.checkpoint(one_leg, prevent_cse=False) if stepper.reversible else one_leg, state, legs

@@ -18,6 +18,7 @@ from epizoo.engine.steppers.events import SHORT_BY
 from epizoo.engine.steppers.ledger import Ledger
 from epizoo.engine.steppers.loops import repeat
 from epizoo.engine.steppers.state import Bookmark
+from epizoo.engine.xla import materialised
 from epizoo.model.definition import Records
 from epizoo.model.expressions import partner
 from epizoo.model.shortfalls import ROWS_NAMED
@@ -29,13 +30,7 @@ _Levels = Mapping[str, Array]
 
 
 class _Progress(NamedTuple):
-    """`sources` are the cells from which `row` draws.
-
-    They are read at the end of the row before, since XLA copies a whole array that is read beside a write.
-    """
-
     row: Array
-    sources: dict[str, Array]
     stocks: dict[str, Array]
     counted: Array
     bookmark: Bookmark
@@ -51,7 +46,7 @@ def apply_rows(ledger: Ledger, flow: Records, bookmark: Bookmark, *, reversible:
     first = bookmark.row.astype(int)
     stop = jnp.asarray(table.rows.ends)[first]
     stocks = {name: ledger.stocks[name].dense for name in (*flow.sources, flow.target) if name}
-    progress = _Progress(first, table.sources(stocks, first), stocks, jnp.zeros(ledger.layout.shape(axes)), bookmark)
+    progress = _Progress(first, stocks, jnp.zeros(ledger.layout.shape(axes)), bookmark)
     progress = repeat(lambda each: each.row < stop, table.do, progress, _bounds(flow) if reversible else ())
     ledger.update({name: ledger.algebra.of(counts) for name, counts in progress.stocks.items()})
     ledger.count(flow, ledger.algebra.of(progress.counted), axes)
@@ -78,12 +73,9 @@ class _Table:
             if clock in ledger.layout.rings
         }
 
-    def sources(self, stocks: Mapping[str, Array], row: Array) -> dict[str, Array]:
-        return {name: self._sliced(stocks[name], self._levels(row)) for name in self._flow.sources}
-
     def do(self, progress: _Progress) -> _Progress:
         done = self._drawn(progress) if self._flow.sources else self._arrived(progress)
-        return done._replace(row=done.row + 1, sources=self.sources(done.stocks, done.row + 1))
+        return done._replace(row=done.row + 1)
 
     def _arrived(self, progress: _Progress) -> _Progress:
         flow, row, levels = self._flow, progress.row, self._levels(progress.row)
@@ -96,11 +88,13 @@ class _Table:
 
     def _drawn(self, progress: _Progress) -> _Progress:
         flow, row, levels = self._flow, progress.row, self._levels(progress.row)
+        # Otherwise XLA reads them again after a write, for which it copies the whole array.
+        sources = {name: materialised(self._sliced(progress.stocks[name], levels)) for name in flow.sources}
         eligible, asked = self._eligible(row), self.rows.counts[row]
-        present = sum(((heads * eligible).sum() for heads in progress.sources.values()), jnp.zeros(()))
+        present = sum(((heads * eligible).sum() for heads in sources.values()), jnp.zeros(()))
         share = eligible * divide(asked, jnp.where(asked > present, asked, present))
         stocks, counted, moved = dict(progress.stocks), progress.counted, {}
-        for name, heads in progress.sources.items():
+        for name, heads in sources.items():
             own = share * self._leaving(levels) if flow.across and flow.target_of(name) == name else share
             moved[name] = heads * own
             stocks[name] = self._written(stocks[name], heads * (1 - own), levels)
@@ -126,7 +120,9 @@ class _Table:
             return share
         (low, point, high), (youngest, oldest) = self._ages, self.rows.ages[:, row]
         thin = high - low < _THIN * self._layout.rings[str(self._flow.age)].width
-        inside = (jnp.clip(oldest, low, high) - jnp.clip(youngest, low, high)) / jnp.where(thin, 1.0, high - low)
+        inside = (jnp.clip(oldest, low, high) - jnp.clip(youngest, low, high)) / jnp.where(
+            thin, 1.0, high - low
+        )
         return share * jnp.where(thin, (youngest <= point) & (point < oldest), inside)
 
     def _leaving(self, levels: _Levels) -> Array:
@@ -145,18 +141,24 @@ class _Table:
         return self._layout.place(jnp.arange(self._layout.sizes[axis]), [axis])
 
     def _summed(self, heads: Array, kept: tuple[str, ...]) -> Array:
-        return heads.sum([dim for dim, axis in enumerate(self._layout.names) if axis not in kept], keepdims=True)
+        return heads.sum(
+            [dim for dim, axis in enumerate(self._layout.names) if axis not in kept], keepdims=True
+        )
 
     def _corner(self, array: Array, levels: _Levels) -> list[Array]:
         sizes = zip(self._layout.names, array.shape, strict=True)
         return [levels[axis] if size > 1 and axis in levels else jnp.int32(0) for axis, size in sizes]
 
     def _sliced(self, array: Array, levels: _Levels) -> Array:
-        shape = [1 if axis in levels else size for axis, size in zip(self._layout.names, array.shape, strict=True)]
+        shape = [
+            1 if axis in levels else size for axis, size in zip(self._layout.names, array.shape, strict=True)
+        ]
         return lax.dynamic_slice(array, self._corner(array, levels), shape, allow_negative_indices=False)
 
     def _written(self, array: Array, values: Array, levels: _Levels) -> Array:
-        return lax.dynamic_update_slice(array, values, self._corner(array, levels), allow_negative_indices=False)
+        return lax.dynamic_update_slice(
+            array, values, self._corner(array, levels), allow_negative_indices=False
+        )
 
     def _added(self, array: Array, values: Array, levels: _Levels) -> Array:
         return self._written(array, self._sliced(array, levels) + values, levels)

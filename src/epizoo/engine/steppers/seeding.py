@@ -14,7 +14,13 @@ from epizoo.model.expressions import Expr
 
 
 def seeded(
-    what: str, compartment: Compartment, shape: Expr, count: Array | None, evaluator: Evaluator, audit: Audit, by: Collection[str] = ()
+    what: str,
+    compartment: Compartment,
+    shape: Expr,
+    count: Array | None,
+    evaluator: Evaluator,
+    audit: Audit,
+    by: Collection[str] = (),
 ) -> Array:
     """The counts of the density `shape` in the compartment's cells, scaled to `count` if there is one.
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from epizoo.engine.evaluate.audit import Audit, Check, no_fault
 from epizoo.engine.evaluate.evaluator import Evaluator
@@ -23,14 +23,14 @@ from epizoo.engine.geometry.layout import Layout
 from epizoo.engine.steppers.cohorts import mean_table, pulses_on, standing_still
 from epizoo.engine.steppers.entry import entry_table
 from epizoo.engine.steppers.events import apply_event
-from epizoo.engine.steppers.records import apply_rows, first_bookmark
-from epizoo.engine.steppers.roots import OF_THE_TIME, Reading
-from epizoo.engine.steppers.state import Breakdown, Pace, State, count_in, tallied
-from epizoo.engine.steppers.triggers import Triggers, next_time, popped
 from epizoo.engine.steppers.ledger import Ledger, rebinned
 from epizoo.engine.steppers.rates import diffusion_coefficient
+from epizoo.engine.steppers.records import apply_rows, first_bookmark
+from epizoo.engine.steppers.roots import OF_THE_TIME, Reading
 from epizoo.engine.steppers.schedule import Schedule, schedule
 from epizoo.engine.steppers.seeding import seeded
+from epizoo.engine.steppers.state import Breakdown, Pace, State, count_in, tallied
+from epizoo.engine.steppers.triggers import Triggers, next_time, popped
 from epizoo.engine.xla import materialised
 from epizoo.model.definition import Definition, Event, Records, expressions_in
 from epizoo.model.expressions import Expr, Increment, Tally, walk, without_cancelling
@@ -187,7 +187,9 @@ class System:
         moment = self.moment_at(jnp.asarray(0.0), jnp.asarray(self.model.time.start, float))
         return schedule(self.evaluator(coefficients, moment), Audit([], None))
 
-    def upcoming(self, inputs: Inputs, timed: Schedule, state: State, passed: Array, slack: ArrayLike) -> Upcoming:
+    def upcoming(
+        self, inputs: Inputs, timed: Schedule, state: State, passed: Array, slack: ArrayLike
+    ) -> Upcoming:
         """Of the events within `slack` of the earliest, the first in the file."""
         others = {name: next_time(queue) for name, queue in state.queues.items()}
         for name, bookmark in state.bookmarks.items():
@@ -205,17 +207,24 @@ class System:
         """Do event number `which`, and look at the conditions again. Beyond the last, do nothing."""
 
         def do(number: int, state: State) -> State:
-            event, ledger = self.events[number], self.ledger(coefficients, state, self.at_instant(coefficients, moment))
+            event, ledger = (
+                self.events[number],
+                self.ledger(coefficients, state, self.at_instant(coefficients, moment)),
+            )
             queues, bookmarks, active = dict(state.queues), dict(state.bookmarks), None
             if isinstance(event, Records):
-                bookmarks[event.name] = apply_rows(ledger, event, bookmarks[event.name], reversible=reversible)
+                bookmarks[event.name] = apply_rows(
+                    ledger, event, bookmarks[event.name], reversible=reversible
+                )
             else:
                 if event.when:
                     active, queues[event.name] = popped(queues[event.name])
                 apply_event(ledger, event, number, active)
             return ledger.close()._replace(queues=queues, bookmarks=bookmarks)
 
-        state = lax.switch(which, [*(partial(do, n) for n in range(len(self.events))), lambda same: same], state)
+        state = lax.switch(
+            which, [*(partial(do, n) for n in range(len(self.events))), lambda same: same], state
+        )
         if not self.triggers:
             return state
         look = partial(self._looked_at, coefficients, moment=moment)

@@ -52,7 +52,9 @@ class Triggers:
             # The first never changes, and keeps a trigger from having none.
             for node in (ex.Number(0.0), *turning_parts(layout.model, condition)):
                 shape = (1 + isinstance(node, ex.Season), *layout.shape(node.axes))
-                self._signals.append(_Signal(name, node, shape, slice(self._size, self._size + math.prod(shape))))
+                self._signals.append(
+                    _Signal(name, node, shape, slice(self._size, self._size + math.prod(shape)))
+                )
                 self._size += math.prod(shape)
 
     def __bool__(self) -> bool:
@@ -106,7 +108,9 @@ class Triggers:
         for name, event in self._events.items():
             places = [each.place for each in self._signals if each.trigger == name]
             time = now if ago is None else now - tangent_only(ago[places[0].start : places[-1].stop].max())
-            queues[name], checked = _queued(event, state.queues[name], reading.truths[name], time, reader, audit)
+            queues[name], checked = _queued(
+                event, state.queues[name], reading.truths[name], time, reader, audit
+            )
             poison += jnp.where(jnp.isnan(checked).any(), jnp.nan, 0.0)
         stocks, counts = jax.tree.map(lambda each: each + poison, (state.stocks, state.counts))
         signals = lax.stop_gradient(reading.signals)
@@ -146,7 +150,8 @@ def _queued(
     turnings, waiting = jnp.where(anew, 0.0, queue.turnings) + turned, (queue.due < NEVER).sum(0)
     endless = Check(
         f"the number of times that event '{event.name}' is set off in a moment",
-        "it sets itself off without end. Let it take the state well clear of its condition, or give it a delay",
+        "it sets itself off without end. Let it take the state well clear of its condition, or give it a "
+        "delay",
     )
     full = Check(
         f"the number of events of '{event.name}' that wait for their delay",
@@ -178,7 +183,9 @@ def _values(node: ex.Expr, reader: Evaluator) -> Array:
         case ex.ParameterValue(name):
             knots = reader.layout.model.parameters[name].knots[ex.TIME]
             times = np.array([knots[0] - 2, *knots, knots[-1] + 2])
-            return jnp.interp(reader.density(T), times, np.array([-0.5, *range(len(knots)), len(knots) - 0.5]))
+            return jnp.interp(
+                reader.density(T), times, np.array([-0.5, *range(len(knots)), len(knots) - 0.5])
+            )
     return reader.density(node)
 
 

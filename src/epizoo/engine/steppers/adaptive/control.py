@@ -17,9 +17,9 @@ from jax import Array, lax
 from epizoo.engine.evaluate.functions import tangent_only
 from epizoo.engine.steppers.adaptive.equations import Equations
 from epizoo.engine.steppers.adaptive.methods import Explicit, Method, Slope, Trial
+from epizoo.engine.steppers.loops import chosen, repeat
 from epizoo.engine.steppers.roots import Reading, Search
 from epizoo.engine.steppers.state import Pace, Signals
-from epizoo.engine.steppers.loops import chosen, repeat
 
 # A count below this is none: a little further, floats run out.
 _NOTHING = 1e-250
@@ -151,7 +151,9 @@ class Control:
         reached = lax.stop_gradient(y[0])
         established = (walk.established | (reached > _RISING * heads)) & (reached > 0)
         elapsed = jnp.where(step < left, walk.elapsed + step, length)
-        moved = walk._replace(y=y, elapsed=elapsed, established=established, memory=trial.memory, signals=signals, halted=halted)
+        moved = walk._replace(
+            y=y, elapsed=elapsed, established=established, memory=trial.memory, signals=signals, halted=halted
+        )
         hopeless = ~(following > jnp.maximum(_HOPELESS * brief, _RESOLUTION * walk.elapsed))
         return chosen(stands, moved, walk)._replace(pace=pace, failed=~accepted & hopeless)
 

@@ -22,8 +22,8 @@ from epizoo.engine.evaluate.evaluator import Evaluator
 from epizoo.engine.evaluate.inputs import Coefficients
 from epizoo.engine.geometry.cells import Extent
 from epizoo.engine.steppers.ledger import Ledger
-from epizoo.engine.steppers.state import State
 from epizoo.engine.steppers.rates import rates_of_change
+from epizoo.engine.steppers.state import State
 from epizoo.engine.steppers.system import System
 from epizoo.engine.steppers.timeline import Modes, Timeline
 from epizoo.model.definition import MANY_LEVELS
@@ -71,7 +71,9 @@ class Equations:
         blank = jax.tree.map(lambda each: jnp.zeros(each.shape), self._like._replace(fault=None))
         present = self.unpacked(vector, blank)
         state = blank._replace(stocks=present.stocks, fault=fault)
-        evaluator = self._system.counting(self._timeline.evaluator(coefficients, Extent.at(time), modes), present)
+        evaluator = self._system.counting(
+            self._timeline.evaluator(coefficients, Extent.at(time), modes), present
+        )
         evaluator = replace(evaluator, softness=_SOFTNESS * jnp.asarray(coefficients.inputs.tolerance))
         held = {name: state.stocks[name] for name in self._system.held}
         ledger = Ledger(state, evaluator, coefficients, self._system.checks, held)

@@ -23,10 +23,10 @@ from epizoo.engine.geometry.cells import Extent
 from epizoo.engine.steppers.adaptive.control import Control, Effort, Walk, Watch
 from epizoo.engine.steppers.adaptive.equations import Equations
 from epizoo.engine.steppers.adaptive.methods import Explicit, Implicit
-from epizoo.engine.steppers.state import State
-from epizoo.engine.steppers.roots import Reading
 from epizoo.engine.steppers.loops import repeat
 from epizoo.engine.steppers.protocol import Legs, Stocks, most_steps, planned
+from epizoo.engine.steppers.roots import Reading
+from epizoo.engine.steppers.state import State
 from epizoo.engine.steppers.system import System
 from epizoo.engine.steppers.timeline import Modes, Timeline, instant, reach
 from epizoo.model.grid import Grid
@@ -88,7 +88,9 @@ class AdaptiveStepper:
         """It does not give up for stiffness, since no other stepper can take over."""
         patient = replace(self, effort=self.effort._replace(stiff_trials=math.inf))
         # Events that share a time are each a stop, and take no step.
-        most = most_steps(patient, inputs, legs) * (1 if self.system.all_scheduled else len(self.system.events))
+        most = most_steps(patient, inputs, legs) * (
+            1 if self.system.all_scheduled else len(self.system.events)
+        )
         return replace(patient, bound=int(max(_STORED, most) * _ROOM / _STORED * 2))
 
     def advance(self, coefficients: Coefficients, state: State, leg: Legs) -> State:
@@ -176,7 +178,9 @@ class _Journey:
             return _by_rows(partial(self.equations.slope, coefficients, modes, inside(elapsed)), y)
 
         def read(elapsed: Array, y: Array) -> Reading:
-            return self._reading(lax.stop_gradient(coefficients), lax.stop_gradient(state), begin + elapsed, y)
+            return self._reading(
+                lax.stop_gradient(coefficients), lax.stop_gradient(state), begin + elapsed, y
+            )
 
         n, system = self.equations.stocks, stepper.system
         control = Control(

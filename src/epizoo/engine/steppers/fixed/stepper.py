@@ -25,9 +25,9 @@ from epizoo.engine.steppers.fixed.clocks import drain_clocks, finish_pulses
 from epizoo.engine.steppers.fixed.diffusion import diffuse
 from epizoo.engine.steppers.fixed.exponential import apply_flows
 from epizoo.engine.steppers.loops import chosen
+from epizoo.engine.steppers.protocol import Legs, Stocks, most_steps, planned
 from epizoo.engine.steppers.roots import Search
 from epizoo.engine.steppers.state import State
-from epizoo.engine.steppers.protocol import Legs, Stocks, most_steps, planned
 from epizoo.engine.steppers.system import System
 from epizoo.model.definition import ClockEnd
 from epizoo.model.grid import Grid
@@ -36,7 +36,8 @@ from epizoo.model.grid import Grid
 _SAME_TIME = 1e-7
 # Next to an event, a step may have no length. Conditions on time still see this share of a full step.
 _SHORTEST = 1e-5
-# For reverse mode with triggers or records: how many times today's steps a leg has room for, and how many more.
+# For reverse mode with triggers or records: how many times today's steps a leg has room for, and how many
+# more.
 _ROOM, _SPARE = 3, 128
 
 
@@ -101,7 +102,9 @@ class FixedStepper:
             end = jnp.minimum(last - index, 1.0)
             due = cut = jnp.asarray(False)
             if system.events:
-                which, elapsed, turn = system.upcoming(coefficients.inputs, schedule, state, passed, _SAME_TIME * step)
+                which, elapsed, turn = system.upcoming(
+                    coefficients.inputs, schedule, state, passed, _SAME_TIME * step
+                )
                 position = elapsed / step
                 due = position - index <= end + _SAME_TIME
                 end = jnp.where(due, _clipped_in_value(position - index, begin, end), end)
@@ -175,7 +178,10 @@ class FixedStepper:
         again = search.is_open
         length = jnp.where(again, search.following, (end - begin) * step)
         end = jnp.where(again, _clipped_in_value(begin + length / step, begin, end), end)
-        moment, reached = self._moment(coefficients, index, end), self._step(coefficients, state, index, begin, end)
+        moment, reached = (
+            self._moment(coefficients, index, end),
+            self._step(coefficients, state, index, begin, end),
+        )
         shown = self._with_pulses_finished(coefficients, reached, moment)
         reading = system.read_conditions(coefficients, shown, moment)
         search = search.tried(length, state.signals, reading, system.size_of_time(moment.time.point))
@@ -194,7 +200,11 @@ class FixedStepper:
         time = self._time_at(coefficients, index + middle)
         reach = jnp.maximum(end - begin, _SHORTEST) * step / 2
         # A law need not be valid before the start.
-        low = _clipped_in_value(time - reach, self._time_at(coefficients, 0 * middle), time) if self.system.events else time - reach
+        low = (
+            _clipped_in_value(time - reach, self._time_at(coefficients, 0 * middle), time)
+            if self.system.events
+            else time - reach
+        )
         moment = Moment(index, middle, Extent(low, time, time + reach))
         means = self._averages.over(coefficients, moment.time, BOUNDS_IN_REVERSE if self.reversible else ())
         ledger = self.system.ledger(
