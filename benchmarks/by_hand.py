@@ -122,3 +122,47 @@ def _flocks(runs, times, sigma, growth, shares, K, kappa, rate, k, l, d1, d2, la
                 infect(healthy[g, int(np.random.random() * heads[g])], now)
                 counts[3] += 1
     return series
+
+
+@njit
+def herds(runs, times, beta, gamma, sizes, seeded, days, kinds, nodes, destinations):
+    """Each herd runs by itself, and is brought up to date only when a record or a report needs it."""
+    np.random.seed(1)
+    infected = np.empty((runs, len(times)))
+    for run in range(runs):
+        counts, reached, row = np.zeros((len(sizes), 3)), np.zeros(len(sizes)), 0
+        counts[:, 0], counts[:, 1] = sizes, seeded
+
+        def advance(herd, until):
+            s, i, r, now = counts[herd, 0], counts[herd, 1], counts[herd, 2], reached[herd]
+            while i > 0:
+                infection = beta * s * i / (s + i + r)
+                total = infection + gamma * i
+                now += np.random.exponential() / total
+                if now > until:
+                    break
+                if np.random.random() * total < infection:
+                    s, i = s - 1, i + 1
+                else:
+                    i, r = i - 1, r + 1
+            counts[herd, 0], counts[herd, 1], counts[herd, 2], reached[herd] = s, i, r, until
+
+        for moment, until in enumerate(times):
+            while row < len(days) and days[row] <= until:
+                herd = nodes[row]
+                advance(herd, days[row])
+                s, i, r = counts[herd, 0], counts[herd, 1], counts[herd, 2]
+                if kinds[row] == 1:
+                    counts[herd, 0] += 1
+                elif s + i + r > 0:
+                    left = np.random.random() * (s + i + r)
+                    state = int(left >= s) + int(left >= s + i)
+                    counts[herd, state] -= 1
+                    if kinds[row] == 2:
+                        advance(destinations[row], days[row])
+                        counts[destinations[row], state] += 1
+                row += 1
+            for herd in range(len(sizes)):
+                advance(herd, until)
+            infected[run, moment] = counts[:, 1].sum()
+    return infected

@@ -36,18 +36,21 @@ def model_of(text):
         path.unlink()
 
 
+# A process inherits its parent's peak of memory, so a small one stands between.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
+print(time.perf_counter() - began, peak, file=sys.stderr)
+"""
+
+
 def in_fresh_process(*arguments, **environment):
     """Run `python ARGUMENTS`. Gives what it printed, its seconds and its peak memory in MB (on Linux)."""
-    began = time.perf_counter()
-    command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=os.environ | environment
-    ) as process:
-        printed = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed")
-    return printed, time.perf_counter() - began, usage.ru_maxrss / 1e3
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, env=os.environ | environment, check=True)
+    return done.stdout, *map(float, done.stderr.split())
 
 
 def command(*arguments, **environment):

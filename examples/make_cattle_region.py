@@ -23,7 +23,9 @@ for day in np.sort(random.integers(1, DAYS, SALES)):
     buyer, count = random.choice(HERDS, p=pull / pull.sum()), random.integers(1, 5)
     if heads[seller] - count >= sizes[seller] / 2:
         heads[[seller, buyer]] += -count, count
-        rows.append((datetime.date(2024, 1, 1) + datetime.timedelta(int(day)), names[seller], names[buyer], count))
+        rows.append(
+            (datetime.date(2024, 1, 1) + datetime.timedelta(int(day)), names[seller], names[buyer], count)
+        )
 
 tables = {
     "herds": pd.DataFrame({"holding": names, "x": places[:, 0], "y": places[:, 1], "cattle": sizes}),

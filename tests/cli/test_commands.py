@@ -52,6 +52,14 @@ def test_new_never_overwrites(epizoo):
     assert Path("mine.yaml").read_text() == "precious"
 
 
+def test_new_copies_the_tables_of_a_bundled_model_and_keeps_an_edited_one(epizoo):
+    assert epizoo("new", "one.yaml", "--from", "cattle-region").status == 0
+    assert epizoo("new", "two.yaml", "--from", "cattle-region").status == 0
+    Path("cattle-region-moves.csv").write_text("precious")
+    assert epizoo("new", "three.yaml", "--from", "cattle-region").status == 2
+    assert Path("cattle-region-moves.csv").read_text() == "precious" and not Path("three.yaml").exists()
+
+
 def test_a_copy_finds_the_files_that_its_original_names(epizoo, decay):
     Path("k.csv").write_text("t,k\n0,1\n2,3\n")
     child = "epizoo: 1\nextends: decay.yaml  # the base\nparameters:\n  k: {by: t, file: 'k.csv'}\n"

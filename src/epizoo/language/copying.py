@@ -30,18 +30,29 @@ def protect_model_file(source: Source, folder: Path) -> None:
 
 
 def copy_model(model: str, target: Path) -> None:
-    """Write the text of `model` to the new file `target`, with its paths changed to reach the same files."""
+    """Write the text of `model` to the new file `target`, with its paths changed to reach the same files.
+
+    The tables of a bundled model are copied beside it, so that they can be edited and outlast an upgrade.
+    """
     text = load(model).document.span.text
-    content = text.content
+    content, tables = text.content, {}
+    is_bundled = text.folder / text.name in bundled_models().values()
     for name in sorted(set(_file_names(read_yaml(text, Log()))), key=lambda name: -name.span.start):
         start, end = name.span.start, name.span.end
-        if (path := _seen_from(target.parent, name)) != name.text:
+        if is_bundled and name.path.is_file():
+            tables[target.parent / name.text] = name.path.read_bytes()
+        elif (path := _seen_from(target.parent, name)) != name.text:
             anchor = _ANCHOR.findall(content[start:end])[0]
             content = content[:start] + anchor + json.dumps(path, ensure_ascii=False) + content[end:]
     try:
         if os.path.lexists(target):
             raise InputError(f"{target} exists already, and is left as it is: choose another name")
+        for copy, table in tables.items():
+            if os.path.lexists(copy) and copy.read_bytes() != table:
+                raise InputError(f"{copy} exists already, and is left as it is: choose another folder")
         target.parent.mkdir(parents=True, exist_ok=True)
+        for copy, table in tables.items():
+            copy.write_bytes(table)
         with target.open("x", encoding="utf-8") as file:
             file.write(content)
     except OSError as error:

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
-from epizoo.model.definition import is_sudden, Definition, Flow
+from epizoo.model.definition import Definition, Flow, is_sudden
 from epizoo.report.charts import colours_for
 
 _LETTER, _LINE = 7.4, 16  # the room for a letter and for a line of a label

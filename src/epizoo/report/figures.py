@@ -206,7 +206,8 @@ def _draw_dots(chart: Dots, axes: Axes) -> None:
     order = np.argsort(chart.values)  # the darkest on top
     size = float(np.clip(4000 / len(order), 1, 40))
     dots = axes.scatter(
-        *chart.positions[order].T, size, chart.values[order], cmap=_SHADES, vmin=0, vmax=chart.top or 1,
+        chart.positions[order, 0], chart.positions[order, 1], s=size, c=chart.values[order],
+        cmap=_SHADES, vmin=0, vmax=chart.top or 1,
         edgecolors=_RULE, linewidths=size / 60 + 0.15, rasterized=True,
     )  # fmt: skip
     axes.set_aspect("equal", "datalim")

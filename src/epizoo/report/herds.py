@@ -24,7 +24,11 @@ _MOST_MAPS, _MOST_BARS = 4, 12
 
 def of_a_run(solution: Solution, detail: Detail, axis: GroupAxis) -> list[Block]:
     model = solution.definition
-    counts = {name: detail.by_axis[name, axis.name] for name in model.compartments if (name, axis.name) in detail.by_axis}
+    counts = {
+        name: detail.by_axis[name, axis.name]
+        for name in model.compartments
+        if (name, axis.name) in detail.by_axis
+    }
     infected = [name for name in infection_of(model, by_value=False).infected if name in counts]
     if not infected:
         return _heads(model, axis, solution.times, list(counts.values()))
@@ -48,7 +52,10 @@ def of_a_simulation(found: Simulation) -> list[Block]:
         "Their number is the mean of the runs, and the chance is the share of runs."
     )
     number = _number_infected(model, herds.axis, herds.times, herds.infected.sum(1))
-    return [text, Gallery([number, *_where(model, herds.axis, herds.times, herds.infected, "chance of infection")])]
+    return [
+        text,
+        Gallery([number, *_where(model, herds.axis, herds.times, herds.infected, "chance of infection")]),
+    ]
 
 
 def _heads(model: Definition, axis: GroupAxis, times: Floats, counts: Sequence[Floats]) -> list[Block]:
@@ -68,4 +75,7 @@ def _where(model: Definition, axis: GroupAxis, times: Floats, values: Floats, la
         return [Bars(f"The highest at {moment(model.time, times[-1])}", label, bars)]
     frames = np.unique(np.linspace(len(times) - 1, 0, _MOST_MAPS).round().astype(int))
     top = float(values[frames].max())
-    return [Dots(f"At {moment(model.time, times[each])}", axis.positions, values[each], label, top) for each in frames]
+    return [
+        Dots(f"At {moment(model.time, float(times[each]))}", axis.positions, values[each], label, top)
+        for each in frames
+    ]

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.model.definition import Definition
 from epizoo.model.times import output_times
 from epizoo.stochastic.codes import Kind, Status
 from epizoo.stochastic.planning.planner import Planner
@@ -186,7 +185,9 @@ def _haste(pilots: Outcome) -> float:
 def _watched(planner: Planner, pilots: Outcome, is_noisy: bool) -> list[int]:
     """The series of the flows that would leap, and of their ends; and without noise, all other large ones."""
     model, leapt = planner.model, sum(run.leapt for run in pilots.threads)
-    routes = [each.route for each, moved in zip(planner.program.routes, np.ravel(leapt), strict=False) if moved]
+    routes = [
+        each.route for each, moved in zip(planner.program.routes, np.ravel(leapt), strict=False) if moved
+    ]
     names = {name for each in routes for name in (each.source, each.target, each.flow and each.flow.name)}
     is_large = (np.abs(np.nan_to_num(pilots.values)).max((0, 1)) > _LARGE) & bool(routes) & (not is_noisy)
     return [index for index, name in enumerate(model.series) if name in names or is_large[index]]

@@ -54,7 +54,9 @@ class ChanceJob:
             try:
                 model = self.source.changed(set=dict(zip(self.keys, point, strict=True))).definition
                 # With the usual time before the stop, from which `new` counts.
-                found = simulate(model, output_times(model)[-2:], self.chance, Cluster(), threads=self.threads)
+                found = simulate(
+                    model, output_times(model)[-2:], self.chance, Cluster(), threads=self.threads
+                )
             except EpizooError as error:
                 reason = reason_of(error).removeprefix(f"{self.source.definition.name}: ")
                 results.status.append(reason.replace("\n  help:", ";"))

@@ -32,7 +32,9 @@ _BATCHES, _BYTES_IN_A_BATCH = 128, 2**25
 
 @dataclass(frozen=True)
 class ByHerd:
-    """Each is by time and level: the mean count of a compartment, and the share of runs with an infected animal."""
+    """Each is by time and level: the mean count of a compartment, and the share of runs with an infected
+    animal.
+    """
 
     axis: GroupAxis
     times: Floats

@@ -18,7 +18,7 @@ from epizoo.engine.steppers.entry import entering_clock
 from epizoo.engine.steppers.state import State
 from epizoo.engine.xla import materialised
 from epizoo.model.definition import Flow
-from epizoo.model.expressions import Tally
+from epizoo.model.expressions import Expr, Tally
 
 
 class Ledger:
@@ -49,7 +49,7 @@ class Ledger:
 
     def reader(self, stocks: Mapping[str, Field] | None = None) -> Evaluator:
         """An evaluator that sees the counts of the flows as they now are; and the stocks, unless given."""
-        tallies = {
+        tallies: dict[Expr, Array] = {
             node: opening + (self._tallies[node.name, node.on] if node.on else self._counts[node.name]).dense
             for node, opening in self.evaluator.tallies.items()
             if isinstance(node, Tally)

@@ -23,7 +23,9 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Schedule:
-    """For each time that stands in an `at`: itself, its period, its last time, and the event that it is of."""
+    """For each time that stands in an `at`: itself, its period, its last time, and the event that
+    it is of.
+    """
 
     first: Array
     every: Array

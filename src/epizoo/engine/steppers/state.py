@@ -30,7 +30,9 @@ class Pace(NamedTuple):
 
 
 class Bookmark(NamedTuple):
-    """A table's next `row`; how many rows fell `short`; and for the first, their index and the number there."""
+    """A table's next `row`; how many rows fell `short`; and for the first, their index and the
+    number there.
+    """
 
     row: Array
     short: Array

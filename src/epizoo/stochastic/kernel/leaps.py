@@ -4,8 +4,8 @@ A step is made all at once, at its middle. Its hazards are those of the state pr
 held, each bin in turn loses a multinomial draw for half the step, and then each again in the opposite order.
 So no bin gives more than it has, and the mean is of second order (Strang 1968).
 
-Whole animals leap only by the channels that are busy in that step. By the others they go on jumping one by one,
-so that small counts, and the thresholds that read them, stay exact (Haseltine and Rawlings 2002).
+Whole animals leap only by the channels that are busy in that step. By the others they go on jumping one by
+one, so that small counts, and the thresholds that read them, stay exact (Haseltine and Rawlings 2002).
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ from epizoo.stochastic.kernel.memory import compiled, evaluate
 from epizoo.stochastic.kernel.moves import ROUNDING, depart, describe, fail, place_in_row, ways_of
 from epizoo.stochastic.kernel.refreshing import refresh_all
 from epizoo.stochastic.structs import Plan, Run
-
 
 # The events that a channel must expect in a step. Fewer cost less one by one, and could overshoot a limit.
 _BUSY = 10.0
@@ -119,7 +118,9 @@ def _sweep(plan: Plan, run: Run, length: float, backwards: bool, is_trial: bool)
 
 
 @compiled
-def _exchange(plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, is_whole: bool, is_trial: bool) -> None:
+def _exchange(
+    plan: Plan, run: Run, site: int, bin_: int, length: float, arriving: bool, is_whole: bool, is_trial: bool
+) -> None:
     """The arrivals from outside in one bin, or else the departures from it.
 
     A trial moves the expected numbers, but keeps animals whole, so that no law sees a fraction of one.
@@ -130,7 +131,9 @@ def _exchange(plan: Plan, run: Run, site: int, bin_: int, length: float, arrivin
         for item in range(plan.exit_starts[bin_], plan.exit_starts[bin_ + 1]):
             channel = plan.exits[item]
             route, first = plan.channel_route[channel], site * plan.hazards + plan.hazard_starts[channel]
-            if (plan.route_source[route] == NONE) != arriving or not run.is_leaping[site * plan.channels + channel]:
+            if (plan.route_source[route] == NONE) != arriving or not run.is_leaping[
+                site * plan.channels + channel
+            ]:
                 continue
             describe(plan, run, site, bin_)
             begin, end = ways_of(plan, run, route)
@@ -150,7 +153,9 @@ def _exchange(plan: Plan, run: Run, site: int, bin_: int, length: float, arrivin
                         heads = binomial(run, leaving, share) if draws else leaving * share
                         total, leaving = total - hazard, leaving - heads
                     if is_whole and is_trial:
-                        heads = rounded(run, heads) if arriving else min(rounded(run, heads), run.counts[address])
+                        heads = (
+                            rounded(run, heads) if arriving else min(rounded(run, heads), run.counts[address])
+                        )
                     if heads > 0 and not run.status:
                         describe(plan, run, site, bin_)
                         run.way = way

@@ -65,7 +65,9 @@ class Planner:
     def plan(self, stepped: Collection[str], parts: int, most_events: int, *, expects: bool = False) -> Plan:
         """There is one plan, which each call changes."""
         self._rows.step(stepped)
-        self.agenda.fill(parts if stepped else 0, choosing=not expects and bool({*stepped} & {*self.model.whole}))
+        self.agenda.fill(
+            parts if stepped else 0, choosing=not expects and bool({*stepped} & {*self.model.whole})
+        )
         self.survey.plan.update(
             most_events=most_events, expects=expects, leap=address_of_leap() if stepped else 0
         )
