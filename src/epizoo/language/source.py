@@ -18,7 +18,7 @@ from epizoo.language.changes import Cells, Value
 from epizoo.language.passes import Checked, check_model, check_parameter_values
 from epizoo.language.sections.fit import read_fit
 from epizoo.language.sections.flows import warnings_about_flows
-from epizoo.language.sections.keys import find_entries
+from epizoo.language.sections.keys import find_entries, spelt_out
 from epizoo.language.sections.tables import warnings_about_tables
 from epizoo.language.text import documents
 from epizoo.language.text.diagnostics import Log, ModelError, Text, each_of, mistake
@@ -123,6 +123,10 @@ class Source:
     def entries(self, key: str) -> tuple[str, tuple[int, ...]]:
         """The parameter that a key of `set` means, and flat indices into its values."""
         return find_entries(key, self._checked.scope)
+
+    def spelt_out(self, key: str) -> dict[str, tuple[str, tuple[int, ...]]]:
+        """As `entries`, by key. `NAME[*]` stands for each entry of a table by itself."""
+        return spelt_out(key, self._checked.scope, self.definition)
 
     def constant(self, value: Value | Scalar, name: str = "option") -> float:
         """A time or a length given as a number, a date or a constant expression, for the option `name`."""

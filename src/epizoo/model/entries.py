@@ -20,12 +20,13 @@ def parameter_values(model: Definition) -> dict[str, float]:
     return {
         key: float(value)
         for parameter in model.parameters.values()
-        for key, value in zip(_keys(parameter, model), parameter.values.flat, strict=True)
+        for key, value in zip(keys_of(parameter, model), parameter.values.flat, strict=True)
         if not math.isnan(value)  # a table of classes with no default
     }
 
 
-def _keys(parameter: Parameter, model: Definition) -> list[str]:
+def keys_of(parameter: Parameter, model: Definition) -> list[str]:
+    """That of each of its flat values."""
     if parameter.classes:
         return [f"{parameter.name}[{label}]" for label in (*map(class_label, parameter.classes), "default")]
     if parameter.raster is not None or not parameter.by:

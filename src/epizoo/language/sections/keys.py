@@ -10,11 +10,12 @@ from epizoo.language.binding.names import Scope, written
 from epizoo.language.sections.tables import position
 from epizoo.language.text.diagnostics import listed, mistake, suggest
 from epizoo.language.text.nodes import Scalar, option
-from epizoo.model.definition import Entry, Parameter
-from epizoo.model.entries import class_label
+from epizoo.model.definition import Definition, Entry, Parameter
+from epizoo.model.entries import class_label, keys_of
 from epizoo.spelling import spelt
 
 _KEY = re.compile(r"\s*([^\[\]]*?)\s*(?:\[(.*)\]\s*)?", re.DOTALL)
+_STARRED = re.compile(r"([^\[\]]*)\[(?:([^*]*),)?\s*\*(?:\s*,\s*\*)*\s*\]\s*")
 
 
 def find_entries(key: str, scope: Scope) -> Entry:
@@ -45,6 +46,17 @@ def find_entries(key: str, scope: Scope) -> Entry:
         )
         raise mistake("E210", span, message, help)
     return parameter.name, tuple(entries)
+
+
+def spelt_out(key: str, scope: Scope, model: Definition) -> dict[str, Entry]:
+    """A key and its entries. If it ends in `*`, as `NAME[*]` or `NAME[level, *]`, each entry by its
+    own key.
+    """
+    if not (starred := _STARRED.fullmatch(str(key))):
+        return {key: find_entries(key, scope)}
+    name, indices = find_entries(starred[1] + (f"[{starred[2]}]" if starred[2] else ""), scope)
+    keys, values = keys_of(model.parameters[name], model), model.parameters[name].values
+    return {keys[index]: (name, (index,)) for index in indices if not np.isnan(values.flat[index])}
 
 
 def _entries(parameter: Parameter, index: list[int]) -> range:

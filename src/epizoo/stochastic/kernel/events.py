@@ -81,9 +81,11 @@ def _enter(plan: Plan, run: Run, item: int, way: int, animal: int, heads: float)
     run.moves += 1
 
 
-@compiled
+@inlined
 def _draw(plan: Plan, run: Run, way: int, wanted: float, left: float) -> None:
     """So many of the `left` in the picked bins that are not spoken for, without replacement."""
+    # One head, as in most rows of records, needs one random number.
+    rank = uniform(run) * left if wanted == 1 else np.nan
     for item in range(run.picked):
         if wanted <= 0:
             return
@@ -91,6 +93,8 @@ def _draw(plan: Plan, run: Run, way: int, wanted: float, left: float) -> None:
         free = run.counts[address] - run.taken[item]
         if plan.is_continuous[source]:
             heads = free if wanted >= left else free * wanted / left
+        elif rank >= 0:
+            heads, rank = 1.0 if rank < free else 0.0, rank - free
         else:
             heads = hypergeometric(run, free, left, wanted)
         wanted, left = wanted - heads, left - free

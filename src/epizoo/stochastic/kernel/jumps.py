@@ -36,14 +36,30 @@ def draw_wait(run: Run) -> None:
 
 
 @inlined
+def _leaf(run: Run, left: float) -> tuple[int, float]:
+    """The leaf in which that much of the total is reached, and the rest.
+
+    It goes down two levels at a time, and without a branch, which the processor could not foresee. Node 0
+    holds 0.
+    """
+    tree, node = run.tree, 1
+    while 2 * node < run.leaves:
+        half = tree[2 * node]
+        child = int(left >= tree[4 * node]) + int(left >= half) + int(left >= half + tree[4 * node + 2])
+        left -= tree[2 * node & -(child >> 1)] + tree[(4 * node + child - 1) & -(child & 1)]
+        node = 4 * node + child
+    if node < run.leaves:
+        child = int(left >= tree[2 * node])
+        left, node = left - tree[2 * node & -child], 2 * node + child
+    return node, left
+
+
+@inlined
 def try_candidate(plan: Plan, run: Run) -> int:
     """Gives the site whose bounds have changed, if any have."""
-    left, node = uniform(run) * run.tree[1], 1
-    while node < run.leaves:
-        # Without a branch, which the processor could not foresee.
-        lower = run.tree[2 * node]
-        goes_right = (left >= lower) & (run.tree[2 * node + 1] > 0)
-        left, node = left - lower * goes_right, 2 * node + goes_right
+    node, left = _leaf(run, uniform(run) * run.tree[1])
+    if run.tree[node] == 0:  # reached by rounding alone
+        return NONE
     site = node - run.leaves
     first, left = site * plan.channels, min(left, run.tree[node] * (1 - 2e-16))
     channel = plan.channel_ranges[int(site == plan.cells)]
