@@ -48,7 +48,7 @@ def check(
     """
     source, call = begin(model, Changes(set, scenario, stop, step, cells))
     options = TableOptions.read(columns=columns, dates=dates, decimal=decimal, sheet=sheet, encoding=encoding)
-    plan = source.fit_plan() if source.has_fit or data is not None else None
+    plan = source.fit_plan(searching=False) if source.has_fit or data is not None else None
     account = read_data(data, options, source.definition, plan).account if plan and data is not None else None
     return call.finish(CheckResult(source, source.checked_grid(), account))
 

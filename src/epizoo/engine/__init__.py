@@ -20,12 +20,14 @@ from epizoo.engine.drivers.differentiable import as_function
 from epizoo.engine.drivers.dynamics import Dynamics
 from epizoo.engine.drivers.observer import Observer, Prediction, Rows, Weights
 from epizoo.engine.drivers.simulate import chosen_grid, simulate
+from epizoo.engine.evaluate.functions import FUNCTIONS
 from epizoo.engine.float64 import in_float64
 from epizoo.engine.runtime import Compiled, cached, precision
 from epizoo.engine.steppers.choice import implicit_grid
 from epizoo.model.times import output_times
 
 __all__ = [
+    "FUNCTIONS",
     "WORRYING_ERROR",
     "Assessment",
     "Batch",

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -46,33 +46,30 @@ class Evaluation(NamedTuple):
 
 
 class Likelihood:
-    """Its parameters are the plan's free ones, and then a spread for each column whose noise has one."""
+    """Its parameters are the plan's free ones, and then the spreads that are not known.
+
+    `pure(values, *arguments)` is its evaluation for JAX to trace, and `key` all that shapes that program.
+    """
 
     def __init__(self, model: Definition, grid: Grid, plan: FitPlan, data: Data) -> None:
         self.grid, self._subject = grid, (model, plan, data)
         named = data.placement.named_axes(model)
         observer = engine.Observer(model, grid, [each.expected for each in plan.observed], named)
-        if unplaced := observer.unplaced():
-            raise InputError(
-                f"{model.name}: an observed 'model' varies by '{unplaced[0]}' outside any sum, "
-                "but the table has no column of that name"
-            )
-        entries, noises = tuple(each.entry for each in plan.free), tuple(each.noise for each in plan.observed)
-        self._pure = partial(_evaluate, observer, entries, noises)
-        self._compiled = engine.cached(
-            ("likelihood", observer.key, entries, noises, data.limits is None),
-            lambda: engine.Compiled(self._pure),
-        )
+        entries = tuple(each.entry for each in plan.free)
+        noises = tuple((each.noise, bool(each.unknown_spread)) for each in plan.observed)
+        self.pure = partial(_evaluate, observer, entries, noises)
+        self.key = observer.key, entries, noises, data.limits is None
+        self._compiled = engine.cached(("likelihood", self.key), lambda: engine.Compiled(self.pure))
         self._predicted = engine.cached(
             ("prediction", observer.key, entries),
             lambda: engine.Compiled(partial(_predict, observer, entries)),
         )
         setup = observer.setup(model, grid, rows_on(data.placement, model, grid, observer.holding))
         with engine.precision():
-            self._arguments = jax.device_put((setup, data.values, data.trials, censoring_of(data.limits)))
+            self.arguments = jax.device_put((setup, data.values, data.extras, censoring_of(data.limits)))
 
     def __call__(self, values: Floats) -> Evaluation:
-        found = Evaluation(*map(np.asarray, self._compiled(values, *self._arguments)))
+        found = Evaluation(*map(np.asarray, self._compiled(values, *self.arguments)))
         return self._implicit(values) if found.stalled and self._implicit else found
 
     def score(self, values: Floats) -> Score:
@@ -100,7 +97,7 @@ class Likelihood:
                 found = likelihood(values)
                 means, counts = found.expected, found.counts
             else:
-                means, counts, _ = map(np.asarray, likelihood._predicted(values, likelihood._arguments[0]))
+                means, counts, _ = map(np.asarray, likelihood._predicted(values, likelihood.arguments[0]))
             return {"rows": np.where(np.isfinite(data.values), means, 0), "flows": counts}
 
         def size(errors: Mapping[str, Floats], values: Mapping[str, Floats]) -> float:
@@ -115,31 +112,33 @@ class Likelihood:
 
     def expected(self, values: Floats) -> Floats:
         """Without derivatives, which is quicker to compile for a single use."""
-        return np.asarray(self._predicted(values, self._arguments[0]).values)
+        found = self._predicted(values, self.arguments[0])
+        return self._implicit.expected(values) if found.stalled and self._implicit else np.asarray(found.values)
 
     def at_ease(self, values: Floats) -> Likelihood:
         """This likelihood by the method that `values` need."""
-        stalled = self._compiled(values, *self._arguments).stalled
+        stalled = self._compiled(values, *self.arguments).stalled
         return self._implicit if stalled and self._implicit else self
 
     def as_function(self) -> Any:
-        """The log-likelihood for JAX to transform. Its derivative is taken forwards even in `jax.grad`."""
-        evaluate = engine.in_float64(lambda values: self._pure(values, *self._arguments)[:2])
+        """The log-likelihood for JAX to transform, at the caller's precision."""
+        evaluate = engine.in_float64(lambda values: self.pure(values, *self.arguments)[:2])
+        return with_gradient(lambda values: [jnp.asarray(each, values.dtype) for each in evaluate(values)])
 
-        def value_and_gradient(values: Array) -> tuple[Array, Array]:
-            value, gradient = evaluate(values)
-            return jnp.asarray(value, values.dtype), jnp.asarray(gradient, values.dtype)
 
-        @jax.custom_jvp
-        def function(values: Array) -> Array:
-            return value_and_gradient(values)[0]
+def with_gradient(value_and_gradient: Callable[[Array], Sequence[Array]]) -> Callable[[Array], Array]:
+    """A function whose derivative is the one given, which was taken forwards, even in `jax.grad`."""
 
-        @function.defjvp
-        def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-            value, gradient = value_and_gradient(primals[0])
-            return value, gradient @ tangents[0]
+    @jax.custom_jvp
+    def function(values: Array) -> Array:
+        return value_and_gradient(values)[0]
 
-        return function
+    @function.defjvp
+    def _(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        value, gradient = value_and_gradient(primals[0])
+        return value, gradient @ tangents[0]
+
+    return function
 
 
 def _predict(
@@ -151,11 +150,11 @@ def _predict(
 def _evaluate(
     observer: engine.Observer,
     entries: Sequence[Entry],
-    noises: Sequence[str],
+    noises: Sequence[tuple[str, bool]],
     values: Array,
     setup: Any,
     observed: Array,
-    trials: Array,
+    extras: Array,
     censoring: Censoring | None,
 ) -> Evaluation:
     free, spreads = values[: len(entries)], iter(values[len(entries) :])
@@ -164,7 +163,8 @@ def _evaluate(
         lambda v: ((found := _predict(observer, entries, v, setup)).values, found), has_aux=True
     )(free)
     value, scores, weights, variances, spread_scores, spread_weights = 0.0, [], [], [], [], []
-    for index, (name, mean, column, size) in enumerate(zip(noises, expected, observed, trials, strict=True)):
+    columns = zip(noises, expected, observed, extras, strict=True)
+    for index, ((name, is_unknown), mean, column, size) in enumerate(columns):
         noise, present = NOISES[name], jnp.isfinite(column)
         # A blank row gets values that every noise accepts, since a NaN would outlive its weight of zero.
         column, mean, size = (
@@ -172,7 +172,7 @@ def _evaluate(
             jnp.where(present, mean, 0.5),
             jnp.where(present, size, 1.0),
         )
-        extra = jnp.full_like(mean, next(spreads)) if noise.spread else size
+        extra = jnp.full_like(mean, next(spreads)) if is_unknown else size
         limits = () if censoring is None else (censoring.low[index], censoring.high[index])
         density = noise.log_density if censoring is None else partial(noise.log_chance, censoring.counts)
         densities, (by_mean, by_extra) = jax.vmap(jax.value_and_grad(density, (1, 2)))(
@@ -182,12 +182,12 @@ def _evaluate(
         scores.append(present * by_mean)
         weights.append(present * noise.information(mean, extra))
         variances.append(noise.variance(mean, extra))
-        if noise.spread:
+        if is_unknown:
             spread_scores.append((present * by_extra).sum())
             # Exact for a normal spread. For a size, it is the outer product of the scores (Berndt, Hall,
             # Hall and Hausman 1974).
             exact = 2 * present.sum() / extra[0] ** 2
-            spread_weights.append((present * by_extra**2).sum() if noise.spread == "size" else exact)
+            spread_weights.append((present * by_extra**2).sum() if name == "negative_binomial" else exact)
     slopes = jnp.where(jnp.isfinite(observed)[..., None] | jnp.isfinite(slopes), slopes, 0.0)
     gradient = jnp.append(jnp.einsum("cr,crp->p", jnp.stack(scores), slopes), jnp.array(spread_scores))
     information = jax.scipy.linalg.block_diag(

@@ -125,15 +125,15 @@ def _by_quasi_newton(problem: Problem, peak: Peak, box: Floats, tolerance: float
     return Peak(point, score, bool(stalled or flat))
 
 
-def maximise(problem: Problem, progress: Callable[[float], None], tune: Callable[[Floats], Floats]) -> Peak:
-    """The best maximum from the first guess and from the most promising of many points within the bounds.
+def maximise(
+    problem: Problem, progress: Callable[[float], None], tune: Callable[[Floats], Floats]
+) -> list[Peak]:
+    """The maxima from the first guess and from the most promising of many points within the bounds.
 
-    `tune` sets a starting point's nuisance parameters to suit it.
+    The best comes first, and the others are rough. `tune` sets a starting point's nuisance parameters to suit it.
     """
     box, count = problem.box, _CANDIDATES_IF_COSTLY if problem.costly else _CANDIDATES
-    # A Latin hypercube, seeded so that a fit can be repeated.
-    random = np.random.default_rng(0)
-    shares = (random.permuted(np.tile(np.arange(count), (box.shape[1], 1)), axis=1).T + 0.5) / count
+    shares = latin_hypercube(np.random.default_rng(0), count, box.shape[1])  # seeded, so a fit can be repeated
     candidates = sorted(map(tune, box[0] + shares * (box[1] - box[0])), key=lambda p: -problem.at(p).value)
     starts = [tune(problem.point([each.guess for each in problem.unknowns]))]
     starts += candidates[: _STARTS_IF_COSTLY if problem.costly else _STARTS]
@@ -143,4 +143,9 @@ def maximise(problem: Problem, progress: Callable[[float], None], tune: Callable
         progress(len(peaks) / len(starts))
     # Of equal peaks the first is taken, so that what the data leave open stays near the user's guess.
     highest = max(peak.score.value for peak in peaks)
-    return climb(problem, next(peak.point for peak in peaks if peak.score.value >= highest - _TIE), box)
+    best = next(peak for peak in peaks if peak.score.value >= highest - _TIE)
+    return [climb(problem, best.point, box), *(peak for peak in peaks if peak is not best)]
+
+
+def latin_hypercube(random: np.random.Generator, count: int, dimensions: int) -> Floats:
+    return (random.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T + 0.5) / count

@@ -39,11 +39,13 @@ class Unknown:
     guess: float
     # Whether the bounds hold even while another parameter is profiled.
     firm: bool = False
+    # For one that may be negative: the length of a long step, if that is not its whole range.
+    unit: float | None = None
 
     @property
     def _unit(self) -> float:
         if self.low != 0:
-            return self.high - self.low
+            return self.unit or self.high - self.low
         return min(self.high / _LINEAR_BELOW_BOUND, self.guess / _LINEAR_BELOW_GUESS or math.inf)
 
     def coordinate(self, value: float) -> float:

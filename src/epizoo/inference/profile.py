@@ -69,7 +69,8 @@ def _effort(problem: Problem) -> _Effort:
 class Estimate:
     """An end of the 95% interval is None where the data leave it open.
 
-    `profile` holds values of the parameter, each with the log-likelihood's drop from its maximum.
+    `profile` holds values of the parameter, each with the log-likelihood's drop from its maximum. If it was not
+    `followed`, an end is open because the search or the model failed on the way there.
     """
 
     estimate: float
@@ -78,6 +79,7 @@ class Estimate:
     verdict: Verdict
     confounded_with: tuple[str, ...] = ()
     profile: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    followed: bool = True
 
     @classmethod
     def between(cls, estimate: float, low: float | None, high: float | None) -> Estimate:
@@ -95,6 +97,7 @@ class _Side:
 
     limit: float | None
     peaks: list[Peak]
+    followed: bool = True
 
 
 def profile_all(
@@ -123,64 +126,94 @@ def profile_all(
     return peak, {problem.unknowns[index].name: estimate for index, estimate in estimates.items()}
 
 
+class _Station(NamedTuple):
+    """A point of a profile: how far out, the root of twice its drop, and the maximum there."""
+
+    distance: float
+    root: float
+    peak: Peak
+
+
+def profile_one(problem: Problem, peak: Peak, index: int) -> Estimate:
+    """As `profile_all`, from a peak that is settled."""
+    sides = (_walk(problem, peak, index, sign, problem.box[int(sign > 0), index]) for sign in (-1, 1))
+    return _estimate(problem, peak, index, *sides)
+
+
 def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _Side:
-    """Out from the peak towards `end`, to where the signed root of twice the drop is 1.96."""
-    effort = _effort(problem)
+    """Out from the peak towards `end`, to where the signed root of twice the drop is 1.96.
+
+    A maximum that is missed makes a drop too large, so no point counts as outside until its search has converged.
+    """
+    effort, peaks = _effort(problem), list[Peak]()
     centre, reach = peak.point[index], abs(end - peak.point[index])
     wide = np.array([each.wide_box for each in problem.unknowns]).T
-    # A bound that already holds back the best fit stays, or no point of the profile would be below the peak.
-    binding = (peak.point == problem.box).any(0) & (np.abs(peak.score.gradient) > _ACTIVE_SLOPE)
-    wide[:, binding] = problem.box[:, binding]
-    variance = np.linalg.inv(
-        peak.score.information + _WALD_RIDGE * np.diag(np.diag(peak.score.information) + 1)
-    )
-    distance = min(Z_95 * math.sqrt(abs(variance[index, index])), _FIRST_STEP)
-    if centre in problem.box[:, index] and peak.score.gradient[index]:
-        # From a bound the likelihood falls in a straight line, of which the curvature says nothing.
-        distance = min(Z_95**2 / 2 / abs(peak.score.gradient[index]), _FIRST_STEP_FROM_BOUND)
-    inner, outer = (0.0, 0.0, peak), None
-    peaks: list[Peak] = []
-    while reach > _NEGLIGIBLE and len(peaks) < effort.points:
+
+    def visit(distance: float, near: Peak) -> _Station:
+        floor = peak.score.value - (Z_95 - effort.root_tolerance) ** 2 / 2
+        peaks.append(found := _maximum_at(problem, near, index, centre + sign * distance, wide, floor))
+        return _Station(distance, math.sqrt(2 * max(peak.score.value - found.score.value, 0)), found)
+
+    def ending(distance: float, last: Peak) -> _Side:
+        if not last.converged:
+            return _Side(None, peaks, followed=False)
+        is_held = _is_held_back(problem, last, index, wide)
+        return _Side(None if is_held else centre + sign * min(distance, reach), peaks)
+
+    distance, inner, outer = _first_step(problem, peak, index), _Station(0.0, 0.0, peak), None
+    while reach > _NEGLIGIBLE:
+        if len(peaks) >= effort.points:
+            return ending(outer.distance, outer.peak) if outer else _Side(None, peaks, followed=False)
         distance = min(distance, reach)
-        nearest = min(
-            [inner, *([outer] if outer and outer[1] < 2 * Z_95 else [])], key=lambda e: abs(e[0] - distance)
-        )[2]
-        found = _maximum_at(problem, nearest, index, centre + sign * distance, wide)
-        root = math.sqrt(2 * max(peak.score.value - found.score.value, 0))
-        peaks.append(found)
-        if abs(root - Z_95) < effort.root_tolerance:
-            distance *= Z_95 / root
+        known = [inner, *([outer] if outer and outer.root < 2 * Z_95 else [])]
+        here = visit(distance, min(known, key=lambda each: abs(each.distance - distance)).peak)
+        if abs(here.root - Z_95) < effort.root_tolerance:
+            return ending(distance * Z_95 / here.root, here.peak)
+        inner, outer = (here, outer) if here.root < Z_95 else (inner, here)
+        if outer and outer.distance - inner.distance < effort.bracket_tolerance * outer.distance:
+            # A drop that is sudden may be that of a search which began too far away.
+            if (again := visit(outer.distance, inner.peak)).root >= Z_95:
+                return ending(_between(inner, again), again.peak)
+            inner, outer = again, None
+        if inner.distance >= reach:
             break
-        if root < Z_95:
-            if distance >= reach:
-                return _Side(None, peaks)
-            inner = distance, root, found
-        else:
-            outer = distance, root, found
         if outer is None:
-            distance = min(
-                distance * min(Z_95 / max(root, _NEGLIGIBLE), _LARGEST_FACTOR), distance + _LONGEST_STEP
-            )
-            continue
-        share = (Z_95 - inner[1]) / (outer[1] - inner[1]) if outer[1] < math.inf else 0.5
-        if outer[0] - inner[0] < effort.bracket_tolerance * outer[0]:
-            distance = inner[0] + (outer[0] - inner[0]) * share
-            break
-        bisect = len(peaks) % _BISECT_EVERY == 0 and len(peaks) > _BISECT_EVERY
-        distance = inner[0] + (outer[0] - inner[0]) * (0.5 if bisect else share)
-    else:
-        if outer is None:  # no crossing was met
-            return _Side(None, peaks)
-    last = peaks[-1]
-    pressed = ((last.point <= wide[0]) & (wide[0] != problem.box[0])) | (
-        (last.point >= wide[1]) & (wide[1] != problem.box[1])
-    )
-    held_back = pressed & ~binding & (np.abs(last.score.gradient) > _ACTIVE_SLOPE)
-    return _Side(None if held_back.any() else centre + sign * min(distance, reach), peaks)
+            factor = min(Z_95 / max(inner.root, _NEGLIGIBLE), _LARGEST_FACTOR)
+            distance = min(inner.distance * factor, inner.distance + _LONGEST_STEP)
+        elif len(peaks) % _BISECT_EVERY == 0 and len(peaks) > _BISECT_EVERY:
+            distance = (inner.distance + outer.distance) / 2
+        else:
+            distance = _between(inner, outer)
+    return _Side(None, peaks)
 
 
-def _maximum_at(problem: Problem, near: Peak, index: int, coordinate: float, box: Floats) -> Peak:
-    """The maximum with one coordinate fixed, starting along the profile's tangent at `near`."""
+def _first_step(problem: Problem, peak: Peak, index: int) -> float:
+    information, slope = peak.score.information, peak.score.gradient[index]
+    if peak.point[index] in problem.box[:, index] and slope:
+        # From a bound the likelihood falls in a straight line, of which the curvature says nothing.
+        return float(min(Z_95**2 / 2 / abs(slope), _FIRST_STEP_FROM_BOUND))
+    variance = np.linalg.inv(information + _WALD_RIDGE * np.diag(np.diag(information) + 1))
+    return min(Z_95 * math.sqrt(abs(variance[index, index])), _FIRST_STEP)
+
+
+def _between(inner: _Station, outer: _Station) -> float:
+    """By regula falsi."""
+    share = (Z_95 - inner.root) / (outer.root - inner.root) if outer.root < math.inf else 0.5
+    return inner.distance + (outer.distance - inner.distance) * share
+
+
+def _is_held_back(problem: Problem, peak: Peak, index: int, wide: Floats) -> bool:
+    """Whether another parameter would go further still than it was let."""
+    pressed = (np.array([peak.point <= wide[0], peak.point >= wide[1]]) & (wide != problem.box)).any(0)
+    pressed[index] = False
+    return bool((pressed & (np.abs(peak.score.gradient) > _ACTIVE_SLOPE)).any())
+
+
+def _maximum_at(problem: Problem, near: Peak, index: int, coordinate: float, box: Floats, floor: float) -> Peak:
+    """The maximum with one coordinate fixed, starting along the profile's tangent at `near`.
+
+    A costly search may stop early once it is above the `floor`.
+    """
     others, information = np.arange(len(near.point)) != index, near.score.information
     tangent = np.zeros(len(near.point))
     block = information[np.ix_(others, others)]
@@ -189,11 +222,12 @@ def _maximum_at(problem: Problem, near: Peak, index: int, coordinate: float, box
     )
     box = box.copy()
     box[:, index] = coordinate
-    up = partial(climb, problem, box=box, tolerance=_effort(problem).climb_tolerance, briefly=problem.costly)
-    found = up(
-        near.point + np.clip(tangent * (coordinate - near.point[index]), -_LONGEST_STEP, _LONGEST_STEP)
-    )
-    return found if found.score.value > -math.inf else up(near.point)
+    up = partial(climb, problem, box=box, tolerance=_effort(problem).climb_tolerance)
+    shift = np.clip(tangent * (coordinate - near.point[index]), -_LONGEST_STEP, _LONGEST_STEP)
+    found = up(near.point + shift, briefly=problem.costly)
+    if found.score.value == -math.inf:
+        found = up(near.point, briefly=problem.costly)
+    return found if found.converged or found.score.value > floor else up(found.point)
 
 
 def _estimate(problem: Problem, peak: Peak, index: int, below: _Side, above: _Side) -> Estimate:
@@ -202,14 +236,16 @@ def _estimate(problem: Problem, peak: Peak, index: int, below: _Side, above: _Si
     value = float(np.clip(unknown.value(peak.point[index]), unknown.low, unknown.high))
     estimate = Estimate.between(value, low, high)
     # That a value may be as small as zero leaves it weak, and not undetermined.
-    if low is None and high is not None and unknown.low >= 0:
+    followed = below.followed and above.followed
+    if low is None and high is not None and unknown.low >= 0 and followed:
         if unknown.low == 0:
             estimate = Estimate(value, 0.0, high, "weak")
         elif _walk(problem, peak, index, -1, unknown.wide_box[0]).limit is None:
             estimate = Estimate(value, None, high, "weak")
     points = [peak, *below.peaks, *above.peaks]
     drops = sorted((unknown.value(p.point[index]), peak.score.value - p.score.value) for p in points)
-    return replace(estimate, profile=tuple(each for each in drops if each[1] < _LARGEST_DROP_SHOWN))
+    profile = tuple(each for each in drops if each[1] < _LARGEST_DROP_SHOWN)
+    return replace(estimate, profile=profile, followed=followed)
 
 
 def _compensating(

@@ -73,9 +73,9 @@ class Source:
     def has_fit(self) -> bool:
         return "fit" in self.document
 
-    def fit_plan(self) -> FitPlan:
-        """The `fit` section, which is checked only when it is asked for."""
-        return read_fit(self.document, self._checked.scope)
+    def fit_plan(self, *, searching: bool = True) -> FitPlan:
+        """The `fit` section, which is checked only when it is asked for. A search needs something free."""
+        return read_fit(self.document, self._checked.scope, self.definition, searching=searching)
 
     def check_scenarios(self) -> tuple[str, ...]:
         """Raises the mistakes of all the scenarios together, or returns the warnings that they add."""

@@ -44,18 +44,27 @@ class Values:
     def on(self, axes: tuple[str, ...]) -> Floats:
         """The array, ready to broadcast on `axes`."""
         moved = self.array.transpose([self.axes.index(axis) for axis in axes if axis in self.axes])
-        return np.expand_dims(moved, [i for i, axis in enumerate(axes) if axis not in self.axes])
+        return moved[tuple(slice(None) if axis in self.axes else None for axis in axes)]
 
     def reduced(self, axis: str, reduce: Callable[..., Any]) -> Values:
         rest = tuple(each for each in self.axes if each != axis)
-        return Values(rest, np.asarray(reduce(self.array, axis=self.axes.index(axis))))
+        return Values(rest, reduce(self.array, axis=self.axes.index(axis)))
 
 
 class Calculator:
-    """Evaluates what is constant in time, state, clocks and space. For all else it gives None."""
+    """Evaluates what is constant in time, state, clocks and space. For all else it gives None.
 
-    def __init__(self, axes: Mapping[str, Axis], parameters: Mapping[str, Parameter]) -> None:
-        self.axes, self.parameters = axes, parameters
+    `xp` is the library of arrays whose `operations` it uses.
+    """
+
+    def __init__(
+        self,
+        axes: Mapping[str, Axis],
+        parameters: Mapping[str, Parameter],
+        operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+        xp: Any = np,
+    ) -> None:
+        self.axes, self.parameters, self._operations, self._xp = axes, parameters, operations, xp
         self._known: dict[ir.Expr, Values | None] = {}
 
     def number(self, node: ir.Expr) -> float | None:
@@ -86,21 +95,21 @@ class Calculator:
                 return Values((), np.asarray(value))
             case ir.ParameterValue(name) if self.parameters[name].listed is None:
                 return Values(self.parameters[name].by, self.parameters[name].values)
-            case ir.Call(name) | ir.Compare(name) | ir.Logic(name) if name in OPERATIONS:
-                return _apply(OPERATIONS[name], *operands)
+            case ir.Call(name) | ir.Compare(name) | ir.Logic(name) if name in self._operations:
+                return self._apply(self._operations[name], *operands)
             case ir.Where():
-                return _apply(blend, *operands)
+                return self._apply(blend, *operands)
             case ir.IsLevel(axis, index):
                 return Values((axis,), (np.arange(self._size(axis)) == index).astype(float))
             case ir.SameLevel(axis):
                 return Values((axis, ir.partner(axis)), np.eye(self._size(axis)))
             case ir.AtLevel(_, axis, index):
-                return operands[0].reduced(axis, functools.partial(np.take, indices=index))
+                return operands[0].reduced(axis, functools.partial(self._xp.take, indices=index))
             case ir.Sum(operand, over) if operand.axes.issuperset(over):
-                return functools.reduce(lambda values, axis: values.reduced(axis, np.sum), over, operands[0])
+                return functools.reduce(lambda values, axis: values.reduced(axis, self._xp.sum), over, operands[0])
         return None
 
-
-def _apply(function: Callable[..., Any], *operands: Values) -> Values:
-    axes = tuple(dict.fromkeys(axis for operand in operands for axis in operand.axes))
-    return Values(axes, np.asarray(function(*(operand.on(axes) for operand in operands)), dtype=float))
+    def _apply(self, function: Callable[..., Any], *operands: Values) -> Values:
+        axes = tuple(dict.fromkeys(axis for operand in operands for axis in operand.axes))
+        arrays = (self._xp.asarray(operand.on(axes)) for operand in operands)
+        return Values(axes, self._xp.asarray(function(*arrays), dtype=float))

@@ -52,6 +52,7 @@ class Room(IntEnum):
     LOG = 2
     MOVES = 3
     QUEUE = 4
+    STATES = 5
 
 
 class Status(IntEnum):

@@ -69,7 +69,7 @@ def make_runs(
     logging: bool = False,
 ) -> Outcome:
     values = np.empty((len(numbers), len(times), plan.series))
-    runs = [_new_run(plan, seed, times, values, logging) for _ in range(min(threads, len(numbers)))]
+    runs = [new_run(plan, seed, times, values, logging) for _ in range(min(threads, len(numbers)))]
     size = max(1, len(numbers) // (_BATCHES_FOR_A_THREAD * len(runs)))
     batches, lock, done = iter(numbers[::size]), threading.Lock(), [0]
 
@@ -84,7 +84,7 @@ def make_runs(
     def work(run: Run) -> None:
         for first in take():
             run.update(number=first, last_number=min(first + size, numbers.stop))
-            _finish_batch(plan, run, numbers.start)
+            finish_batch(plan, run, numbers.start)
             with lock:
                 done[0] += run.number - first
             # Earlier runs go on, so that the failure which is named is the first.
@@ -102,12 +102,12 @@ def make_runs(
     return Outcome(values, runs, min(failed, key=lambda each: each.number, default=None))
 
 
-def _finish_batch(plan: Plan, run: Run, first_of_all: int) -> None:
-    """A run that finds too little room is made again with more."""
+def finish_batch(plan: Plan, run: Run, first_of_all: int) -> None:
+    """A run that finds too little room is made again with more. That for states is left to the caller."""
     while True:
         run.column = (run.number - first_of_all) * run.time_count * plan.series
         kernel().make_runs(plan, run)
-        if run.status != Status.FULL:
+        if run.status != Status.FULL or run.lacking == Room.STATES:
             return
         lacking = Room(run.lacking)
         room, limit = getattr(run, _ROOMS[lacking][0]), most_animals() * (16 if lacking == Room.LISTS else 1)
@@ -134,7 +134,7 @@ def _allocate(run: Run, length: int, *names: str) -> None:
         run.update(**{name: np.zeros(length + 16, Run.element_of(name))})
 
 
-def _new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool) -> Run:
+def new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool) -> Run:
     sites, words = plan.cells + 1, np.random.SeedSequence(seed).generate_state(3, np.uint64)
     run = Run(
         seed=words, times=times, time_count=len(times), report=report, leaves=1 << (sites - 1).bit_length()
@@ -152,9 +152,10 @@ def _new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool
     _allocate(run, 2 * run.leaves, "tree")
     _allocate(run, plan.terms, "term_low", "term_high")
     _allocate(run, plan.sums, "sum_terms", "sum_low", "sum_high", "envelope_low", "envelope_high")
-    for kind in Room:
+    for kind in _ROOMS:
         scale = {Room.LISTS: _LISTED_FOR_AN_ANIMAL, Room.LOG: logging}.get(kind, 1)
-        _make_room(plan, run, kind, _FIRST_ROOM * scale)
+        is_needed = plan.clocks or kind not in (Room.ANIMALS, Room.LISTS)
+        _make_room(plan, run, kind, _FIRST_ROOM * scale * bool(is_needed))
     frames = frames_of(plan, times)
     run.update(
         frames=np.full(len(times), NONE), herd_entries=len(frames) * plan.herds * (plan.compartments + 1)

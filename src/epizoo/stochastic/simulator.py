@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,7 @@ from epizoo.stochastic.refusals import check_amounts, check_not_shares
 from epizoo.stochastic.runner import Outcome, frames_of, make_runs
 from epizoo.stochastic.scheme import Scheme, choose_scheme
 from epizoo.stochastic.structs import Ints
+from epizoo.stochastic.swarm import Swarm
 from epizoo.stochastic.threads import cores, in_threads
 
 
@@ -49,14 +50,18 @@ class Lives:
 
 
 class Simulator:
-    """`method` is `exact`, `steps`, None for whichever suits, or a scheme that was chosen before."""
+    """`method` is `exact`, `steps`, None for whichever suits, or a scheme that was chosen before.
 
-    def __init__(self, model: Definition, method: str | Scheme | None = None) -> None:
+    Any steps end at the `times` too.
+    """
+
+    def __init__(self, model: Definition, method: str | Scheme | None = None, times: Sequence[float] = ()) -> None:
         check_amounts(model)
         began = time.perf_counter()
         self.model = model
-        self._planner = planner = in_threads([lambda: Planner(model)])[0]
-        check_not_shares(planner)
+        self._planner = planner = in_threads([lambda: Planner(model, times)])[0]
+        if not isinstance(method, Scheme):
+            check_not_shares(planner)
         self.scheme = scheme = method if isinstance(method, Scheme) else choose_scheme(planner, method)
         self._plan = planner.plan(scheme.stepped, scheme.parts, scheme.most_events)
         self.seconds_to_compile = time.perf_counter() - began
@@ -95,6 +100,9 @@ class Simulator:
         by_herd = np.sum([each.herd_sums[: each.herd_entries] for each in outcome.threads], axis=0)
         shape = len(self.frames(times)), self._plan.herds, self._plan.compartments + 1
         return Runs(outcome.values, notes, outcome.events, by_herd.reshape(shape))
+
+    def swarm(self) -> Swarm:
+        return Swarm(self._planner, self._plan)
 
     def frames(self, times: Floats) -> Ints:
         """The indices of those of the `times` at which counts by herd are kept."""

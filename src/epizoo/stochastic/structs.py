@@ -363,6 +363,16 @@ class Run(Struct):
     log_room: int
     log_used: int
 
+    # In a swarm, each number is a particle. It goes on from the state of its ancestor among those `held`, or
+    # from the start if that is `NONE`, and is then `kept`. `place` is where the next word of a state goes.
+    ancestors: Ints
+    held: Floats
+    held_starts: Ints
+    kept: Floats
+    kept_starts: Ints
+    kept_room: int
+    place: int
+
 
 class Sweep(Struct):
     """A formula, and a grid of values for its arguments."""

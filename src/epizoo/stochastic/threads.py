@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextvars
 import os
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 Value = TypeVar("Value")
@@ -41,4 +42,27 @@ def in_threads(
             meanwhile()
     if errors:
         raise errors[0]
+    return [results[number] for number in range(len(jobs))]
+
+
+def on_all_cores(jobs: Sequence[Callable[[], Value]], progress: Callable[[float], object] = lambda share: None) -> list[Value]:
+    """With a thread for each core, however many the jobs. None is begun after a failure or Ctrl-C."""
+    results: dict[int, Value] = {}
+    waiting = deque(enumerate(jobs))
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    number, job = waiting.popleft()
+                except IndexError:
+                    return
+                results[number] = job()
+        finally:
+            waiting.clear()
+
+    try:
+        in_threads([work] * min(cores(), len(jobs)), lambda: progress(len(results) / len(jobs)))
+    finally:
+        waiting.clear()
     return [results[number] for number in range(len(jobs))]

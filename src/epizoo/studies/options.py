@@ -14,12 +14,11 @@ from epizoo.language import Source
 from epizoo.language.changes import Value
 from epizoo.language.text.diagnostics import suggest
 from epizoo.model.definition import Definition
+from epizoo.model.seeds import checked_seed, is_whole
 from epizoo.model.times import output_times
 from epizoo.spelling import spelt
 
 _METHODS = ("sobol", "morris", "local")
-# A seed must fit an attribute of netCDF. One that is drawn is also short enough to type again.
-_SEEDS, _DRAWN_SEEDS = 2**63, 10**9
 
 
 @dataclass(frozen=True)
@@ -76,13 +75,11 @@ class Chance:
         """Without a seed, one is drawn."""
         from epizoo.stochastic import METHODS
 
-        if not _is_whole(runs) or runs < 1:
+        if not is_whole(runs) or runs < 1:
             raise InputError(f"{spelt('runs')} must be a whole number, 1 or more, not {runs!r}")
-        if seed is not None and not (_is_whole(seed) and 0 <= seed < _SEEDS):
-            raise InputError(f"{spelt('seed')} must be a whole number from 0 to 2^63 - 1, not {seed!r}")
         if method is not None and method not in METHODS:
             raise InputError(f"{spelt('method')} must be {' or '.join(METHODS)}, not {method!r}")
-        return cls(int(runs), secrets.randbelow(_DRAWN_SEEDS) if seed is None else int(seed), method)
+        return cls(int(runs), checked_seed(seed), method)
 
     @classmethod
     def if_asked(
@@ -95,10 +92,6 @@ class Chance:
             if value is not None:
                 raise InputError(f"{spelt(name)} is for runs with whole animals, so it needs {spelt('runs')}")
         return None
-
-
-def _is_whole(value: object) -> bool:
-    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,4 @@
-"""The observation operator: a model's predictions for the rows of a table, as a pure function.
-
-Compartments and flows are first reduced to one number for each row: at its level, its point or its band,
-and summed over all else. The rest of an expression is then arithmetic on those numbers.
-"""
+"""The observation operator: a model's predictions for the rows of a table, as a pure function."""
 
 from __future__ import annotations
 
@@ -26,7 +22,7 @@ from epizoo.engine.steppers.state import State
 from epizoo.model import expressions as ex
 from epizoo.model.definition import Definition, Entry
 from epizoo.model.grid import Grid
-from epizoo.model.logic import COMPARISONS, CONNECTIVES, blend
+from epizoo.model.measures import Measure, Measures
 
 
 class Weights(NamedTuple):
@@ -65,27 +61,15 @@ class Prediction(NamedTuple):
     stalled: Array
 
 
-class _Measure(NamedTuple):
-    """A node that is reduced for each row, at fixed `levels` of some group axes."""
-
-    node: ex.Expr
-    levels: tuple[tuple[str, int], ...]
-
-
-_Reduce = Callable[[_Measure], Array]
-
-
 class Observer:
     """`expressions` of one model on one grid, for rows that name the axes `named`."""
 
     def __init__(
-        self, model: Definition, grid: Grid, expressions: Sequence[ex.Expr], named: Iterable[str]
+        self, model: Definition, grid: Grid, expressions: Sequence[ex.Expr], named: Sequence[str]
     ) -> None:
-        self._model, self._expressions, self._named = model, tuple(expressions), tuple(named)
-        self.key = structure(model, grid), self._expressions, self._named
-        self._measures: dict[_Measure, None] = {}
-        for expression in expressions:
-            self._arithmetic(expression, ())
+        self._model, self._wanted = model, Measures(model, expressions, named, FUNCTIONS)
+        self.key = structure(model, grid), tuple(expressions), tuple(named)
+        self._measures, self._kept = self._wanted.measures, self._wanted.kept
         counted = [(m.node.name, self._kept(m)) for m in self._measures if isinstance(m.node, ex.Tally)]
         self._stepper = stepper_for(model, grid, dict.fromkeys(each for each in counted if each[1]))
 
@@ -93,13 +77,6 @@ class Observer:
     def holding(self) -> list[str]:
         """The clocks that have a pool after their last fixed cell."""
         return [name for name, ring in self._stepper.system.layout.rings.items() if ring.holds]
-
-    def unplaced(self) -> list[str]:
-        """Axes on which a parameter in the expressions varies, and which the rows do not name."""
-        plain = [m for m in self._measures if not m.node.reads_state]
-        return sorted(
-            {axis for m in plain for axis in m.node.axes} - {a for m in plain for a in self._kept(m)}
-        )
 
     def setup(self, model: Definition, grid: Grid, rows: Rows) -> Setup:
         """Its shapes do not depend on the step, so another step compiles nothing."""
@@ -127,7 +104,7 @@ class Observer:
         recorded = dict(zip(self._measures, reports, strict=True))
         time, since, until = map(jnp.asarray, setup.frames)
 
-        def reduce(measure: _Measure) -> Array:
+        def reduce(measure: Measure) -> Array:
             def at(frames: Array) -> Array:
                 kept, levels = self._kept(measure), {**setup.levels, **dict(measure.levels)}
                 values = recorded[measure][(frames, *(levels.get(axis, slice(None)) for axis in kept))]
@@ -142,15 +119,8 @@ class Observer:
                 return at(until) - jnp.where(setup.from_start, 0.0, at(since))
             return at(time)
 
-        values = jnp.stack([self._arithmetic(each, ())(reduce) for each in self._expressions])
+        values = jnp.stack(self._wanted.values(reduce))
         return Prediction(values, end.counts, end.pace.strain >= 1)
-
-    def _kept(self, measure: _Measure) -> tuple[str, ...]:
-        node = measure.node
-        on = self._model.axes_of(self._model.flows[node.name]) if isinstance(node, ex.Tally) else node.axes
-        return tuple(
-            axis for axis in self._model.axes if axis in on and axis in (*self._named, *dict(measure.levels))
-        )
 
     def _report(self, coefficients: Coefficients, state: State, position: Array, time: Array) -> list[Array]:
         reader, layout = (
@@ -178,43 +148,3 @@ class Observer:
             return layout.extract(FUNCTIONS["/"](weighted, whole), kept)
 
         return [recorded(measure.node, self._kept(measure)) for measure in self._measures]
-
-    def _arithmetic(self, node: ex.Expr, levels: tuple[tuple[str, int], ...]) -> Callable[[_Reduce], Array]:
-        """`node` as a function of the reduced measures, which are noted on the way."""
-        counts_flows = any(isinstance(each, ex.Tally) for each in ex.walk([node]))
-        match node:
-            case ex.Sum(ex.Call("+" | "-" as sign, parts), over) if all(
-                p.reads_state and p.axes >= set(over) for p in parts
-            ):
-                return self._arithmetic(ex.Call(sign, tuple(ex.Sum(part, over) for part in parts)), levels)
-            case ex.Sum(operand, over) if counts_flows:
-                groups = [axis for axis in over if axis not in self._named and self._model.is_group(axis)]
-                cells = itertools.product(
-                    *([(a, i) for i in range(len(self._model.levels(a)))] for a in groups)
-                )
-                terms = [self._arithmetic(operand, (*levels, *cell)) for cell in cells]
-                return lambda reduce: sum((term(reduce) for term in terms[1:]), terms[0](reduce))
-            case ex.AtLevel(operand, axis, index) if counts_flows:
-                return self._arithmetic(operand, (*levels, (axis, index)))
-            case ex.Sum(operand) if node.reads_state:
-                while isinstance(operand, ex.Sum):
-                    operand = operand.operand
-                node = operand
-            case ex.Call() | ex.Where() | ex.Compare() | ex.Logic() if node.reads_state or node.coordinates:
-                operands = [self._arithmetic(child, levels) for child in node.children]
-                operation = _operation(node)
-                return lambda reduce: operation(*(each(reduce) for each in operands))
-        measure = _Measure(node, levels)
-        self._measures[measure] = None
-        return lambda reduce: reduce(measure)
-
-
-def _operation(node: ex.Expr) -> Callable[..., Array]:
-    match node:
-        case ex.Call(function):
-            return FUNCTIONS[function]
-        case ex.Compare(comparison):
-            return lambda left, right: COMPARISONS[comparison](left, right) * 1.0
-        case ex.Logic(connective):
-            return CONNECTIVES[connective]
-    return blend

@@ -16,9 +16,10 @@ from epizoo.files.tables import Table, TableOptions, read_table
 from epizoo.inference.data import shapes
 from epizoo.inference.data.placement import Data, Placement
 from epizoo.inference.data.places import advice_for_axis, axes_of, read_bands, read_levels
+from epizoo.inference.data.running_totals import differenced
 from epizoo.inference.data.times import advice_for_time, has_times, open_cohorts, read_times
 from epizoo.model.definition import ClockAxis, Definition
-from epizoo.model.fit_plan import FitPlan, Observed
+from epizoo.model.fit_plan import SPREADS, FitPlan, Observed
 from epizoo.spelling import spelt
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ def read_data(
     )
     for each in (each for each in plan.observed if not shapes.is_count(each)):
         warn_of_other_time(table, each.column, model.time.unit)
+    spreads = np.array([_spreads(table, *each) for each in zip(plan.observed, values, strict=True)])
     used = np.isfinite(values).any(0)
     if not used.all():
         table.account.notes.append(f"nothing is observed in {table.listed(~used)}")
@@ -49,8 +51,21 @@ def read_data(
     placement = _placement(
         table, model, used, counted=table.find(plan.observed[0].column) not in table.columns
     )
-    data = Data(values[:, used], trials[:, used], placement, np.array(table.rows)[used], limits)
-    return shapes.settled(table, model, plan, data, used)._replace(account=table.closed())
+    rows = np.array(table.rows)[used]
+    data = Data(values[:, used], trials[:, used], placement, rows, limits, spreads=spreads[:, used])
+    data = differenced(table, model, plan, shapes.settled(table, model, plan, data, used))
+    return data._replace(account=table.closed())
+
+
+def _spreads(table: Table, observed: Observed, values: Floats) -> Floats:
+    if not isinstance(observed.spread, str):
+        return np.full(len(table), observed.spread or np.nan)
+    table.require(observed.spread)
+    spreads, name = table.numbers(observed.spread), SPREADS[observed.noise]
+    table.take(observed.spread, f"the {name} of {observed.column}")
+    missing = np.isfinite(values) & ~(spreads > 0)
+    table.refuse(observed.spread, missing, f"'{observed.column}' needs a positive {name} beside it")
+    return spreads
 
 
 def _measurements(table: Table, observed: Observed) -> Measurements:

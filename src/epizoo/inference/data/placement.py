@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,6 +50,16 @@ class Placement:
             bands={name: Band(each.low[rows], each.high[rows]) for name, each in self.bands.items()},
         )
 
+    def label(self, model: Definition, name: str, row: int) -> str:
+        """A row's level or band on one axis, in words."""
+        if name in self.levels:
+            return model.levels(name)[self.levels[name][row]]
+        low, high = self.bands[name].low[row], self.bands[name].high[row]
+        return f"{name} {low:g}" + ("" if low == high else f" to {high:g}" if np.isfinite(high) else " and over")
+
+    def place_of(self, model: Definition, row: int) -> str:
+        return ", ".join(self.label(model, name, row) for name in (*self.levels, *self.bands))
+
     def labels(self, *, in_time: bool = True) -> np.ndarray:
         """A number for each row, which is the same for those at one time and place."""
         times = [self.time, self.since, self.until] if in_time else [0 * self.time]
@@ -63,6 +73,7 @@ class Data(NamedTuple):
     """The rows that hold any observation. `values[i, row]` is column `i`, and NaN where it is blank.
 
     `limits` holds the least and the greatest that each censored value can be, and NaN for the others.
+    `spreads` are NaN where the noise's is not known. `totals` are the running totals of a cumulative column.
     """
 
     values: Floats
@@ -71,3 +82,29 @@ class Data(NamedTuple):
     row_numbers: np.ndarray
     limits: Floats | None = None
     account: Account | None = None
+    spreads: Floats | None = None
+    totals: Floats | None = None
+
+    @property
+    def extras(self) -> Floats:
+        """What each noise takes beside its mean, unless that is estimated: the spread, or the trials."""
+        return self.trials if self.spreads is None else np.where(np.isnan(self.spreads), self.trials, self.spreads)
+
+    def with_blank_copies(self, rows: np.ndarray) -> Data:
+        """With these rows once more at the end, where they observe nothing."""
+        order = np.concatenate([np.arange(len(self.row_numbers)), rows])
+        is_copy = np.arange(len(order)) >= len(self.row_numbers)
+
+        def taken(columns: Floats | None, *, blank: bool) -> Any:
+            return None if columns is None else np.where(is_copy & blank, np.nan, columns[..., order])
+
+        return Data(
+            taken(self.values, blank=True),
+            taken(self.trials, blank=False),
+            self.placement.of(order),
+            self.row_numbers[order],
+            taken(self.limits, blank=True),
+            self.account,
+            taken(self.spreads, blank=False),
+            taken(self.totals, blank=False),
+        )

@@ -262,9 +262,13 @@ def _summed(data: Data, plan: FitPlan, labels: np.ndarray) -> Data:
         censored = np.isfinite(total(data.values, ~np.isnan(data.limits[0])))
         ends = (total(np.where(np.isnan(end), data.values, end), present) for end in data.limits)
         limits = np.where(censored, list(ends), np.nan)
-    return Data(
-        total(data.values, present), trials, data.placement.of(first), data.row_numbers[first], limits
-    )
+    spreads = None
+    if data.spreads is not None:
+        # The variances of normal noise add up. Any other spread is that of the sum.
+        is_normal, rows = [[each.noise == "normal"] for each in plan.observed], total(1.0 * present, present)
+        spreads = np.sqrt(total(data.spreads**2, present) / np.where(is_normal, 1, rows))
+    placement, numbers = data.placement.of(first), data.row_numbers[first]
+    return Data(total(data.values, present), trials, placement, numbers, limits, spreads=spreads)
 
 
 def _with_zeros(data: Data, model: Definition) -> Data:
@@ -295,4 +299,5 @@ def _with_zeros(data: Data, model: Definition) -> Data:
     rows = np.ravel_multi_index([own_time, own_band, *placement.levels.values()], sizes)
     values, numbers = np.zeros((1, len(time))), np.zeros(len(time), int)
     values[:, rows], numbers[rows] = data.values, data.row_numbers
-    return Data(values, np.ones_like(values), whole, numbers)
+    spreads = None if data.spreads is None else np.full_like(values, data.spreads.mean())
+    return Data(values, np.ones_like(values), whole, numbers, spreads=spreads)

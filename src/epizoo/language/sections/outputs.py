@@ -8,9 +8,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from epizoo.language.binding.binder import Context
+from epizoo.language.binding.names import Scope
 from epizoo.language.binding.rules import Rules
 from epizoo.language.text import limits
-from epizoo.language.text.diagnostics import Log, ModelError, mistake
+from epizoo.language.text.diagnostics import Log, ModelError, Span, mistake
 from epizoo.language.text.nodes import Entries, Node
 from epizoo.model import expressions as ir
 from epizoo.model.definition import levels_of
@@ -37,11 +38,15 @@ def _read_output(name: str, node: Node, rules: Rules) -> Output:
     scope, place = rules.scope, f"the output '{name}'"
     result = rules.bind(node, place, IN_OUTPUTS)
     rules.check_axes(result, node.span, place, {"groups": [*filter(scope.is_group, result.axes)]})
+    return by_level(name, result, node.span, place, scope)
+
+
+def by_level(name: str, result: ir.Expr, span: Span, place: str, scope: Scope) -> Output:
     axes = sorted(result.axes, key=lambda axis: ([*scope.axes].index(ir.declared(axis)), axis))
     levels = [levels_of(scope.axes, axis) for axis in axes]
     if math.prod(map(len, levels)) > limits.OUTPUT_SERIES:
         message = f"{place} is over the limit of {limits.OUTPUT_SERIES:,} series"
-        raise mistake("E105", node.span, message, "sum over some of its groups")
+        raise mistake("E105", span, message, "sum over some of its groups")
     series = {}
     for cell in itertools.product(*map(enumerate, levels)):
         value = result

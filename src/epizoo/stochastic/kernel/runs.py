@@ -8,6 +8,7 @@ from epizoo.stochastic.codes import A_LOOK, NONE, REPORT, SHORTFALL_COLUMNS, Sta
 from epizoo.stochastic.kernel.draws import start_stream
 from epizoo.stochastic.kernel.jumps import draw_wait, pass_edge, try_candidate
 from epizoo.stochastic.kernel.memory import compiled, evaluate, fire, leap
+from epizoo.stochastic.kernel.particles import keep, resume
 from epizoo.stochastic.kernel.refreshing import refresh_all, refresh_stale
 from epizoo.stochastic.kernel.sums import clear_sums, mark
 from epizoo.stochastic.kernel.triggers import find_next_stop, look, narrow_to_due
@@ -20,12 +21,19 @@ _BETWEEN_CHECKS = 255
 def make_runs(plan: Plan, run: Run) -> None:
     """From `run.number` up to `run.last_number`, or until one fails. Each is reported at `run.times`."""
     while run.number < run.last_number:
-        _start(plan, run)
+        if run.kept_room and run.ancestors[run.number] != NONE:
+            resume(plan, run)
+        else:
+            _start(plan, run)
         for moment in range(run.time_count):
             _advance(plan, run, run.times[moment])
             if run.status:
                 return
             _report(plan, run, moment)
+        if run.kept_room:
+            keep(plan, run, run.times[run.time_count - 1])
+            if run.status:
+                return
         for entry in range(run.herd_entries):
             run.herd_sums[entry] += run.herd_counts[entry]
         run.all_events += run.events

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def _stops(
 
 
 class Agenda:
-    def __init__(self, survey: Survey, windows: Floats, placements: Placements) -> None:
+    def __init__(self, survey: Survey, windows: Floats, placements: Placements, looks: Sequence[float]) -> None:
         self._survey, model = survey, survey.model
         self._slack = survey.plan.slack
         routes = [each.route for each in survey.program.routes]
@@ -79,7 +80,7 @@ class Agenda:
                 stops += [occasions(number, self._times_of(flow, each)) for each in flow.at]
         self._stops = np.concatenate(stops)
         knots = np.clip(forcing_of(model, model.laws()).knots, model.time.start, model.time.stop)
-        edges = np.sort(np.concatenate([output_times(model), self._stops["time"], knots]))
+        edges = np.sort(np.concatenate([output_times(model), looks, self._stops["time"], knots]))
         # Each of these stretches is divided into equal steps, so none holds an event, a jump or a usual
         # output.
         self.stretches = edges[np.diff(edges, prepend=-np.inf) > self._slack]

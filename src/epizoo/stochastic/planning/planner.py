@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -27,7 +27,9 @@ _LOOKS = 1000
 
 
 class Planner:
-    def __init__(self, model: Definition) -> None:
+    """Steps end at the `times` too."""
+
+    def __init__(self, model: Definition, times: Sequence[float] = ()) -> None:
         self.model, self.program = model, _program(_Structure(model))
         self.survey = survey = Survey(model, self.program)
         time = model.time
@@ -42,7 +44,7 @@ class Planner:
         self._rows = Rows(survey, self.partition)
         fill_routes(survey)
         self._placements = Placements(survey)
-        self.agenda = Agenda(survey, self.partition.edges[TIME], self._placements)
+        self.agenda = Agenda(survey, self.partition.edges[TIME], self._placements, times)
         self._placements.fill()
 
     def initial_heads(self) -> dict[str, float]:
