@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from epizoo.api.progress import progress_bar
 from epizoo.api.result import Result
 from epizoo.api.simulation import SimulationResult
 from epizoo.errors import InputError
+from epizoo.files.draws import read_draws
 from epizoo.files.output import write_csv
 from epizoo.language import Changes, Source
 from epizoo.language.changes import Cells
@@ -38,6 +40,7 @@ def compare(
     cases: str | None = None,
     prevalence: str | None = None,
     below: float = 0.01,
+    posterior: PathLike | None = None,
     runs: int | None = None,
     seed: int | None = None,
     method: str | None = None,
@@ -61,6 +64,7 @@ def compare(
         cases: The series that counts cases; by default, the flows that infect.
         prevalence: The series to watch; by default, the output `prevalence` or the share of hosts infected.
         below: The level under which it should fall.
+        posterior: The folder of a fit, on whose draws each scenario is run.
         runs: Make so many runs of each with whole animals. The next four options are then `simulate`'s.
     """
     source, call = begin(model, Changes(set), out)
@@ -71,9 +75,12 @@ def compare(
     if chance and tol is not None:
         raise InputError(f"{spelt('tol')} refines expected values, so it cannot go with {spelt('runs')}")
     names = [scenarios] if isinstance(scenarios, str) else list(scenarios or ())
+    draws = None if posterior is None else read_draws(Path(posterior))
     with progress_bar(progress) as advance:
-        from epizoo.studies import comparison
+        from epizoo.studies import comparison, drawn
 
+        if draws:
+            source = drawn.at_medians(source, draws).changed(set=set)
         sources = comparison.scenario_sources(source, names, Changes(stop=stop, step=step, cells=cells))
         if chance:
             from epizoo.studies import chance_comparison
@@ -81,10 +88,17 @@ def compare(
 
             cluster = Cluster(workers, scheduler)
             found: Comparison[Any] = chance_comparison.compare(
-                sources, outputs.schedule, watched, chance, cluster, advance
+                sources, outputs.schedule, watched, chance, cluster, advance, draws
             )
         else:
+            from epizoo.studies.posterior_comparison import on_draws
+
             found = comparison.compare(sources, outputs, watched, advance)
+            found = on_draws(found, draws, advance) if draws else found
+        if draws:
+            found = replace(
+                found, warnings=tuple(drawn.warnings_about(sources, draws, with_chance=bool(chance)))
+            )
     return call.finish(ComparisonResult(found))
 
 
@@ -103,7 +117,7 @@ class ComparisonResult(BaseResult):
         """Each scenario's `cases`, those `averted`, its final `prevalence`, and when that stays `below`.
 
         With `runs` these are of the means, and there are also the ends of the interval of `averted`, and the
-        `fade_out` with its own.
+        `fade_out` with its own. With a `posterior` alone they are medians, and `averted` has its interval.
         """
         import pandas as pd
 
@@ -127,7 +141,7 @@ class ComparisonResult(BaseResult):
             for text in run.warnings
             if text not in self._source.warnings
         )
-        return (*self._source.warnings, *own)
+        return (*self._source.warnings, *self._found.warnings, *own)
 
     def __repr__(self) -> str:
         return f"<epizoo.ComparisonResult {self._source.definition.name}: {', '.join(self._runs)}>"
@@ -139,22 +153,26 @@ class ComparisonResult(BaseResult):
                 "averted": each.averted,
                 "prevalence": each.prevalence[-1],
                 "below": each.below,
-                **(self._figures_of_chance(name) if self._found.chance else {}),
+                **(self._interval(name) if self._found.chance or self._found.draws else {}),
+                **(self._fade_out(name) if self._found.chance else {}),
             }
             for name, each in self._found.effects.items()
         }
 
-    def _figures_of_chance(self, name: str) -> dict[str, float | None]:
-        effect, fade_out = self._found.effects[name], self._found.runs[name].fade_out
-        low, high = effect.interval
+    def _interval(self, name: str) -> dict[str, float]:
+        return dict(zip(("averted_low", "averted_high"), self._found.effects[name].interval, strict=True))
+
+    def _fade_out(self, name: str) -> dict[str, float | None]:
+        fade_out = self._found.runs[name].fade_out
         faded = [each[-1] for each in fade_out] if fade_out else [None] * len(FADE_OUT_COLUMNS)
-        return {"averted_low": low, "averted_high": high, **dict(zip(FADE_OUT_COLUMNS, faded, strict=True))}
+        return dict(zip(FADE_OUT_COLUMNS, faded, strict=True))
 
     def _data(self) -> dict[str, Any]:
         scenarios = {name: run._data() for name, run in self._runs.items()}
         chance = self._found.chance
         return {
             **({"runs": chance.runs, "seed": chance.seed} if chance else {}),
+            **({"draws": self._found.draws} if self._found.draws else {}),
             "scenarios": scenarios,
             "summary": self._figures(),
             "level": self._found.watched.level,

@@ -1,5 +1,6 @@
 """`epizoo compare`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -24,6 +25,10 @@ def compare(
     below: Annotated[
         float, Option("--below", metavar="LEVEL", help="The level under which it should fall.")
     ] = 0.01,
+    posterior: Annotated[
+        Path | None,
+        Option("--posterior", metavar="DIR", help="Run each on the draws of the fit in this folder."),
+    ] = None,
     runs: options.Runs = None,
     seed: options.Seed = None,
     method: options.Method = None,
@@ -48,6 +53,7 @@ def compare(
         cases=cases,
         prevalence=prevalence,
         below=below,
+        posterior=posterior,
         runs=runs,
         seed=seed,
         method=method,

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 import epizoo
 from epizoo.cli import options
@@ -13,6 +13,26 @@ from epizoo.cli.deliver import Delivery
 def fit(
     model: options.ModelName,
     data: Annotated[Path, Argument(metavar="DATA", help="A table: CSV, TSV or a workbook.")],
+    method: Annotated[
+        str,
+        Option(
+            "--method",
+            metavar="likelihood|bayes|particle",
+            help="The last two give a posterior and a forecast; `particle` allows for chance in the epidemic.",
+        ),
+    ] = "likelihood",
+    evaluate: Annotated[
+        bool, Option("--evaluate", help="Only give the log-likelihood at the model's own values.")
+    ] = False,
+    seed: Annotated[
+        int | None, Option("--seed", metavar="S", help="Repeat the same draws. By default one is drawn.")
+    ] = None,
+    draws: Annotated[
+        int | None, Option("--draws", metavar="N", help="By default, enough for an effective size of 1,000.")
+    ] = None,
+    particles: Annotated[
+        int | None, Option("--particles", metavar="N", help="In each filter; by default, chosen by trial.")
+    ] = None,
     columns: options.Columns = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
@@ -34,6 +54,11 @@ def fit(
     result = epizoo.fit(
         model,
         data,
+        method=method,
+        evaluate=evaluate,
+        seed=seed,
+        draws=draws,
+        particles=particles,
         columns=options.read_assignments("--column", columns),
         dates=dates,
         decimal=decimal,

@@ -10,7 +10,7 @@ import math
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -64,11 +64,24 @@ def _fields(row: Sequence[object]) -> Iterator[str]:
             yield "" if value is None else protect(storable(str(value)))
 
 
-def write_netcdf(path: Path, dataset: xr.Dataset) -> None:
-    """The file is built in memory, because HDF5 crashes the process if the disk fills as it writes.
+def write_netcdf(path: Path, content: xr.Dataset | Mapping[str, xr.Dataset]) -> None:
+    """A dataset, or groups of them by name. A variable whose name netCDF cannot hold is left out.
 
-    A variable whose name netCDF cannot hold, such as one with a slash, is left out.
+    The file is built in memory, because HDF5 crashes the process if the disk fills as it writes.
     """
+    import xarray as xr
+
+    file = io.BytesIO()
+    if isinstance(content, xr.Dataset):
+        _storable_dataset(content).to_netcdf(file, engine="h5netcdf")
+    else:
+        groups = {name: _storable_dataset(each) for name, each in content.items()}
+        xr.DataTree.from_dict(groups).to_netcdf(file, engine="h5netcdf")
+    with _writing_to(path):
+        path.write_bytes(file.getbuffer())
+
+
+def _storable_dataset(dataset: xr.Dataset) -> xr.Dataset:
     dataset = dataset.drop_vars([name for name in map(str, dataset) if "/" in name or storable(name) != name])
     texts = {name: each for name, each in dataset.variables.items() if each.dtype.kind in "OU"}
     dataset = dataset.copy().assign(
@@ -79,10 +92,7 @@ def write_netcdf(path: Path, dataset: xr.Dataset) -> None:
     )
     for attributes in (dataset.attrs, *(each.attrs for each in dataset.variables.values())):
         attributes.update({key: _stored(value) for key, value in attributes.items()})
-    content = io.BytesIO()
-    dataset.to_netcdf(content, engine="h5netcdf")
-    with _writing_to(path):
-        path.write_bytes(content.getbuffer())
+    return dataset
 
 
 def _stored(value: object) -> object:

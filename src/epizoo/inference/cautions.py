@@ -22,7 +22,9 @@ _OVERDISPERSED = 2.0
 
 
 def about_the_noise(plan: FitPlan, data: Data, curve: Curve) -> Iterator[str]:
-    for observed, values, means, column in zip(plan.observed, data.values, curve.expected, curve.residuals, strict=True):
+    for observed, values, means, column in zip(
+        plan.observed, data.values, curve.expected, curve.residuals, strict=True
+    ):
         if observed.noise != "normal" and (impossible := (values > 0) & (means < 1e-9)).any():
             row = data.row_numbers[np.argmax(impossible)]
             yield f"row {row} has '{observed.column}' where the model allows none, which distorts the fit"

@@ -26,12 +26,16 @@ _LOOKS = 256
 _LEAST_INFORMATION = 1e-2
 
 
-def derived_estimates(problem: Problem, peak: Peak, formulas: Formulas, names: Iterable[str]) -> dict[str, Estimate]:
+def derived_estimates(
+    problem: Problem, peak: Peak, formulas: Formulas, names: Iterable[str]
+) -> dict[str, Estimate]:
     box = problem.box
     shares = latin_hypercube(np.random.default_rng(0), _LOOKS, len(peak.point))
     points = np.vstack([peak.point, box[0] + np.vstack([shares, shares.round()]) * (box[1] - box[0])])
     seen = formulas.derived_at(np.array([problem.values(each) for each in points]))
-    return {name: _estimate(problem, peak, formulas, index, seen[:, index]) for index, name in enumerate(names)}
+    return {
+        name: _estimate(problem, peak, formulas, index, seen[:, index]) for index, name in enumerate(names)
+    }
 
 
 def _estimate(problem: Problem, peak: Peak, formulas: Formulas, index: int, seen: Floats) -> Estimate:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +30,10 @@ def fit(model: Definition, plan: FitPlan, data: Data, progress: Progress) -> Fit
     peak, estimates = profile_all(problem, peak, range(free), lambda share: progress("profiles", share))
     derived = derived_estimates(problem, peak, Formulas(model, plan), plan.derived) if plan.derived else {}
     values = problem.values(peak.point)
-    curve, error = curve_of(plan, data, likelihood(values), problem.slopes(peak.point)), likelihood.error(values)
+    curve, error = (
+        curve_of(plan, data, likelihood(values), problem.slopes(peak.point)),
+        likelihood.error(values),
+    )
     warnings = (
         *(data.account.warnings if data.account else ()),
         *_about_the_search(problem, peak, {**estimates, **derived}, free),
@@ -46,7 +48,10 @@ def fit(model: Definition, plan: FitPlan, data: Data, progress: Progress) -> Fit
         data=data,
         estimates=estimates,
         derived=derived,
-        spreads={each.name: float(value) for each, value in zip(problem.unknowns[free:], values[free:], strict=True)},
+        spreads={
+            each.name: float(value)
+            for each, value in zip(problem.unknowns[free:], values[free:], strict=True)
+        },
         log_likelihood=peak.score.value,
         converged=peak.converged,
         curve=curve,
@@ -93,7 +98,9 @@ def _standard_errors(found: Evaluation, scales: Floats) -> Floats:
     return np.sqrt(np.maximum(np.einsum("crp,pq,crq->cr", slopes, covariance, slopes), 0))
 
 
-def _about_the_search(problem: Problem, peak: Peak, estimates: Mapping[str, Estimate], free: int) -> Iterator[str]:
+def _about_the_search(
+    problem: Problem, peak: Peak, estimates: Mapping[str, Estimate], free: int
+) -> Iterator[str]:
     if not peak.converged:
         yield (
             "the fit did not converge, so these may not be the best values: "

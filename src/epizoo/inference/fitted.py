@@ -81,7 +81,9 @@ def at_estimates(source: Source, found: Fit) -> tuple[Source, Fit]:
 def log_likelihood_by_name(found: Fit) -> Callable[[Mapping[str, Any]], Any]:
     """A JAX function of a mapping of free parameters and spreads. Those left out keep their estimates."""
     if found.likelihood is None:
-        raise InputError("a particle filter's likelihood is random and has no derivatives, so it is no JAX function")
+        raise InputError(
+            "a particle filter's likelihood is random and has no derivatives, so it is no JAX function"
+        )
     best = {key: each.estimate for key, each in found.estimates.items()} | found.spreads
     of_vector = found.likelihood.as_function()
 

@@ -19,7 +19,6 @@ from jax import Array
 
 from epizoo import engine
 from epizoo.aliases import Floats
-from epizoo.errors import InputError
 from epizoo.inference.data.placement import Data
 from epizoo.inference.noise import NOISES, Censoring, censoring_of
 from epizoo.inference.problem import Score
@@ -113,7 +112,9 @@ class Likelihood:
     def expected(self, values: Floats) -> Floats:
         """Without derivatives, which is quicker to compile for a single use."""
         found = self._predicted(values, self.arguments[0])
-        return self._implicit.expected(values) if found.stalled and self._implicit else np.asarray(found.values)
+        return (
+            self._implicit.expected(values) if found.stalled and self._implicit else np.asarray(found.values)
+        )
 
     def at_ease(self, values: Floats) -> Likelihood:
         """This likelihood by the method that `values` need."""

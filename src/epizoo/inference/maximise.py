@@ -130,10 +130,13 @@ def maximise(
 ) -> list[Peak]:
     """The maxima from the first guess and from the most promising of many points within the bounds.
 
-    The best comes first, and the others are rough. `tune` sets a starting point's nuisance parameters to suit it.
+    The best comes first, and the others are rough. `tune` sets a starting point's nuisance parameters to suit
+    it.
     """
     box, count = problem.box, _CANDIDATES_IF_COSTLY if problem.costly else _CANDIDATES
-    shares = latin_hypercube(np.random.default_rng(0), count, box.shape[1])  # seeded, so a fit can be repeated
+    shares = latin_hypercube(
+        np.random.default_rng(0), count, box.shape[1]
+    )  # seeded, so a fit can be repeated
     candidates = sorted(map(tune, box[0] + shares * (box[1] - box[0])), key=lambda p: -problem.at(p).value)
     starts = [tune(problem.point([each.guess for each in problem.unknowns]))]
     starts += candidates[: _STARTS_IF_COSTLY if problem.costly else _STARTS]

@@ -69,8 +69,8 @@ def _effort(problem: Problem) -> _Effort:
 class Estimate:
     """An end of the 95% interval is None where the data leave it open.
 
-    `profile` holds values of the parameter, each with the log-likelihood's drop from its maximum. If it was not
-    `followed`, an end is open because the search or the model failed on the way there.
+    `profile` holds values of the parameter, each with the log-likelihood's drop from its maximum. If it was
+    not `followed`, an end is open because the search or the model failed on the way there.
     """
 
     estimate: float
@@ -143,7 +143,8 @@ def profile_one(problem: Problem, peak: Peak, index: int) -> Estimate:
 def _walk(problem: Problem, peak: Peak, index: int, sign: int, end: float) -> _Side:
     """Out from the peak towards `end`, to where the signed root of twice the drop is 1.96.
 
-    A maximum that is missed makes a drop too large, so no point counts as outside until its search has converged.
+    A maximum that is missed makes a drop too large, so no point counts as outside until its search has
+    converged.
     """
     effort, peaks = _effort(problem), list[Peak]()
     centre, reach = peak.point[index], abs(end - peak.point[index])
@@ -209,7 +210,9 @@ def _is_held_back(problem: Problem, peak: Peak, index: int, wide: Floats) -> boo
     return bool((pressed & (np.abs(peak.score.gradient) > _ACTIVE_SLOPE)).any())
 
 
-def _maximum_at(problem: Problem, near: Peak, index: int, coordinate: float, box: Floats, floor: float) -> Peak:
+def _maximum_at(
+    problem: Problem, near: Peak, index: int, coordinate: float, box: Floats, floor: float
+) -> Peak:
     """The maximum with one coordinate fixed, starting along the profile's tangent at `near`.
 
     A costly search may stop early once it is above the `floor`.

@@ -106,7 +106,9 @@ class Calculator:
             case ir.AtLevel(_, axis, index):
                 return operands[0].reduced(axis, functools.partial(self._xp.take, indices=index))
             case ir.Sum(operand, over) if operand.axes.issuperset(over):
-                return functools.reduce(lambda values, axis: values.reduced(axis, self._xp.sum), over, operands[0])
+                return functools.reduce(
+                    lambda values, axis: values.reduced(axis, self._xp.sum), over, operands[0]
+                )
         return None
 
     def _apply(self, function: Callable[..., Any], *operands: Values) -> Values:

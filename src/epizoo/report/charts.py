@@ -16,7 +16,7 @@ PALETTE = (
     *("#6a3d9a", "#8c6d31", "#a3b31a", "#332288"),
 )
 SHADES = ("#ffffff", "#a6dba8", "#2b9fc0", "#1f4e9e", "#0b1445")
-GREY = "#7b8794"
+GREY, DATA = "#7b8794", "#1f2933"
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,17 @@ class Dots:
     top: float
 
 
-Chart = Lines | Bars | HeatMap | Tiles | Dots
+@dataclass(frozen=True)
+class Cloud:
+    """A dot at each pair of values, with the colour of its group."""
+
+    title: str
+    x: Scale
+    y: Scale
+    groups: NDArray[np.integer]
+
+
+Chart = Lines | Bars | HeatMap | Tiles | Dots | Cloud
 
 
 def colours_for(names: Sequence[str]) -> dict[str, str]:

@@ -26,32 +26,46 @@ if TYPE_CHECKING:
 def comparison_page(found: Comparison[Any], warnings: Sequence[str]) -> Page:
     parts = {
         "Prevalence and cases": comparison_charts(found),
-        "Mean of each series" if found.chance else "Series": _series_overlaid(found),
+        "Mean of each series"
+        if found.chance
+        else "Series" + ", at the medians of the fit" * bool(found.draws): _series_overlaid(found),
     }
     return study_page("Comparison", found.base.definition, comparison_summary(found), parts, warnings)
 
 
 def comparison_charts(found: Comparison[Any]) -> list[Chart]:
-    effects, of_runs = found.effects.items(), ", mean of the runs" * bool(found.chance)
-    return [
-        *(_charts_of_chance(found) if found.chance else ()),
-        _overlaid(found, f"Prevalence{of_runs}", {name: each.prevalence for name, each in effects}),
-        _overlaid(found, f"Cases since the start{of_runs}", {name: each.cases for name, each in effects}),
-    ]
-
-
-def _charts_of_chance(found: Comparison[Simulation]) -> list[Chart]:
-    averted = {name: each.averted for name, each in found.effects.items()}
-    intervals = {name: each.interval for name, each in found.effects.items()}
-    charts: list[Chart] = [Bars("Cases averted", "mean, with its 95% interval", averted, intervals)]
-    if faded := {name: run.fade_out for name, run in found.runs.items() if run.fade_out}:
-        shares, lows, highs = (
-            _overlaid(found, FADE_OUT, {name: 100 * each[part] for name, each in faded.items()})
-            for part in range(3)
+    charts: list[Chart] = []
+    if found.chance or found.draws:
+        averted = {name: each.averted for name, each in found.effects.items()}
+        intervals = {name: each.interval for name, each in found.effects.items()}
+        middle = "mean" if found.chance else "median"
+        charts.append(Bars("Cases averted", f"{middle}, with its 95% interval", averted, intervals))
+    if found.chance:
+        charts += _fade_out_charts(found)
+    of = ", mean of the runs" if found.chance else ", median and 95% of the draws" * bool(found.draws)
+    for part, title in ((1, "Prevalence"), (0, "Cases since the start")):
+        chart = _overlaid(
+            found,
+            title + of,
+            {name: (each.cases, each.prevalence)[part] for name, each in found.effects.items()},
         )
-        bands = {name: (lows.curves[name], highs.curves[name]) for name in faded}
-        charts.append(replace(shares, y_label="% of runs", bands=bands, top=100))
+        bands = {name: each.bands[part] for name, each in found.effects.items() if each.bands}
+        charts.append(_with_bands(found, chart, bands))
     return charts
+
+
+def _with_bands(found: Comparison[Any], chart: Lines, bands: Mapping[str, Sequence[Floats]]) -> Lines:
+    lows, highs = (
+        _overlaid(found, "", {name: each[end] for name, each in bands.items()}).curves for end in (0, 1)
+    )
+    return replace(chart, bands={name: (lows[name], highs[name]) for name in bands})
+
+
+def _fade_out_charts(found: Comparison[Simulation]) -> list[Chart]:
+    faded = {name: [100 * each for each in run.fade_out] for name, run in found.runs.items() if run.fade_out}
+    shares = _overlaid(found, FADE_OUT, {name: each[0] for name, each in faded.items()})
+    shares = _with_bands(found, shares, {name: each[1:] for name, each in faded.items()})
+    return [replace(shares, y_label="% of runs", top=100)] if faded else []
 
 
 def comparison_summary(found: Comparison[Any]) -> Summary:
@@ -60,8 +74,9 @@ def comparison_summary(found: Comparison[Any]) -> Summary:
     for name, effect in found.effects.items():
         run = found.runs[name]
         row = {"Scenario": name, "Cases": number(effect.cases[-1]), "Averted": number(effect.averted)}
-        if found.chance:
+        if found.chance or found.draws:
             row |= dict(zip(("95% from", "to"), map(number, effect.interval), strict=True))
+        if found.chance:
             row["Fade-out"] = last_share(run.fade_out) if run.fade_out else ""
         row["Final prevalence"] = number(effect.prevalence[-1])
         row[f"Below {level:g} from"] = (
@@ -71,6 +86,8 @@ def comparison_summary(found: Comparison[Any]) -> Summary:
             row["Error"] = percent(run.error.largest) if run.error else ""
         rows.append(row)
     facts = [span_fact(model.time), ("Cases are", found.watched.cases or "new infections")]
+    if found.draws:
+        facts.append(("Posterior", f"{found.draws:,} draws, the same in each scenario"))
     if found.chance:
         schemes = [(run.scheme.method, run.scheme.step, run.bias) for run in found.runs.values()]
         facts += [*chance_facts(found.chance, "of each scenario"), *method_facts(model.time, schemes)]

@@ -11,6 +11,7 @@ from epizoo.report.charts import GREY, Chart, Lines, Scale
 from epizoo.report.tables import Table, number
 
 if TYPE_CHECKING:
+    from epizoo.inference.posterior.summary import Marginal
     from epizoo.inference.profile import Estimate
 
 VERDICTS = (
@@ -20,15 +21,23 @@ VERDICTS = (
 _DROP_AT_LIMIT = 1.92
 
 
-def estimates_table(estimates: Mapping[str, Estimate], heading: str = "Parameter") -> Table:
+def estimates_table(
+    estimates: Mapping[str, Estimate],
+    heading: str = "Parameter",
+    marginals: Mapping[str, Marginal] | None = None,
+) -> Table:
     def row(name: str, each: Estimate) -> list[str]:
-        low, high = ("open" if end is None else number(end, _digits(each)) for end in (each.low, each.high))
+        absent = "open" if each.followed else "not found"
+        low, high = (absent if end is None else number(end, _digits(each)) for end in (each.low, each.high))
         others = f", confounded with {', '.join(each.confounded_with)}" if each.confounded_with else ""
-        return [name, number(each.estimate, _digits(each)), low, high, each.verdict + others]
+        others += "" if each.followed else ": its profile could not be followed"
+        mixing = [f"{marginals[name].r_hat:.3f}", f"{marginals[name].ess:,.0f}"] if marginals else []
+        return [name, number(each.estimate, _digits(each)), low, high, *mixing, each.verdict + others]
 
+    mixing = ["R-hat", "Effective draws"] if marginals else []
     return Table(
-        [heading, "Estimate", "95% from", "to", "Verdict"],
-        "cnnnt",
+        [heading, "Median" if marginals else "Estimate", "95% from", "to", *mixing, "Verdict"],
+        f"cnnn{'n' * len(mixing)}t",
         [row(*each) for each in estimates.items()],
     )
 

@@ -20,7 +20,7 @@ from matplotlib.ticker import MaxNLocator
 
 from epizoo.aliases import Floats
 from epizoo.files.cells import storable
-from epizoo.report.charts import PALETTE, SHADES, Bars, Chart, Dots, HeatMap, Lines, Scale, Tiles
+from epizoo.report.charts import PALETTE, SHADES, Bars, Chart, Cloud, Dots, HeatMap, Lines, Scale, Tiles
 from epizoo.report.tables import number
 
 _INCHES, _WIDE_INCHES = (5.0, 2.9), (10.3, 3.4)
@@ -114,6 +114,8 @@ def _draw(chart: Chart, axes: Axes) -> None:
             _draw_tiles(chart, axes)
         case Dots():
             _draw_dots(chart, axes)
+        case Cloud():
+            _draw_cloud(chart, axes)
     for text in (axes.xaxis.label, axes.yaxis.label, *axes.texts):
         text.set_text(storable(text.get_text()))
 
@@ -216,6 +218,16 @@ def _draw_dots(chart: Dots, axes: Axes) -> None:
     bar = axes.figure.colorbar(dots, ax=axes, fraction=0.04, pad=0.02, ticks=MaxNLocator(4))
     bar.set_label(storable(chart.label))
     bar.ax.spines[:].set_visible(False)
+
+
+def _draw_cloud(chart: Cloud, axes: Axes) -> None:
+    colours = np.array(PALETTE)[chart.groups % len(PALETTE)]
+    axes.scatter(
+        _place(chart.x, axes), chart.y.values, s=5, c=colours, alpha=0.4, linewidths=0, rasterized=True
+    )
+    axes.margins(0.03)
+    axes.locator_params(nbins=5)
+    axes.set_ylabel(chart.y.label)
 
 
 def _place(scale: Scale, axes: Axes) -> Floats:

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epizoo.model.definition import Definition
-from epizoo.report.charts import PALETTE, Bars, Chart, Lines, Scale
+from epizoo.report import posterior_charts
+from epizoo.report.charts import DATA, PALETTE, Bars, Chart, Lines, Scale
 from epizoo.report.estimates import VERDICTS, estimates_table, profile_charts
 from epizoo.report.model import moment
 from epizoo.report.run_charts import time_scale
 from epizoo.report.tables import Summary, Table, number, percent
 
 if TYPE_CHECKING:
-    from epizoo.inference.fit import Fit
+    from epizoo.inference.fitted import Fit
     from epizoo.report.page import Page
 
 _MOST_PANELS = 12
-_DATA = "#1f2933"
 
 
 def fit_summary(model: Definition, fit: Fit) -> Summary:
@@ -28,17 +28,43 @@ def fit_summary(model: Definition, fit: Fit) -> Summary:
     where = (f", by {' and '.join(placed)}" if placed else "") + (
         "" if placement.timed else f", at {moment(model.time, model.time.stop)}"
     )
-    facts = [
-        ("Observations", f"{np.isfinite(fit.data.values).sum():,}{where}"),
-        ("Log-likelihood", f"{fit.log_likelihood:.2f}"),
-        ("AIC", f"{fit.aic:.2f}"),
-        ("Converged", "yes" if fit.converged else "no"),
-        ("Numerical error", percent(fit.error)),
-    ]
+    facts = [("Observations", f"{np.isfinite(fit.data.values).sum():,}{where}"), *_facts_of_the_method(fit)]
+    marginals = (fit.posterior.marginals, fit.posterior.derived_marginals) if fit.posterior else (None, None)
     spreads = Table(
         ["Spread", "Estimate"], "cn", [[name, number(value)] for name, value in fit.spreads.items()]
     )
-    return Summary(model.title, facts, [estimates_table(fit.estimates), spreads])
+    tables = [
+        estimates_table(fit.estimates, "Parameter", marginals[0]),
+        estimates_table(fit.derived, "Derived", marginals[1]),
+        spreads,
+        *([posterior_charts.forecast_table(model, fit.posterior.forecast)] if fit.posterior else []),
+    ]
+    return Summary(model.title, facts, tables)
+
+
+def _facts_of_the_method(fit: Fit) -> Iterator[tuple[str, str]]:
+    at = ", at the medians" if fit.posterior else "" if fit.estimates else ", at the model's own values"
+    error = (
+        f" ± {fit.filtering.standard_error:.2g}" if fit.filtering and np.isfinite(fit.log_likelihood) else ""
+    )
+    if fit.filtering:
+        yield (
+            "Method",
+            f"particle {'MCMC' if fit.posterior else 'filter'}, with {fit.filtering.particles:,} particles",
+        )
+    elif fit.posterior:
+        yield "Method", f"NUTS; {fit.posterior.flagged.sum():,.0f} steps diverged"
+    if fit.posterior:
+        chains, resumed = fit.posterior.flagged, ", resumed after a break" * fit.posterior.resumed
+        yield "Draws", f"{chains.size:,}, in {len(chains)} chains{resumed}"
+    if fit.seed is not None:
+        yield "Seed", str(fit.seed)
+    yield "Log-likelihood", f"{fit.log_likelihood:.2f}{error}{at}"
+    if np.isfinite(fit.aic):
+        yield "AIC", f"{fit.aic:.2f}"
+    if fit.estimates:
+        yield "Converged", "yes" if fit.converged else "no"
+    yield "Numerical error", "none: the runs are exact" if fit.step is None else percent(fit.error)
 
 
 def _positions(model: Definition, fit: Fit) -> dict[str, np.ndarray]:
@@ -62,9 +88,7 @@ def fit_charts(model: Definition, fit: Fit) -> list[Chart]:
     for index, observed in enumerate(fit.plan.observed):
         present, trials = np.isfinite(fit.data.values[index]), fit.data.trials[index]
         with np.errstate(invalid="ignore"):
-            data, expected, low, high = (
-                each[index] / trials for each in (fit.data.values, fit.expected, fit.low, fit.high)
-            )
+            data, expected, low, high = (each[index] / trials for each in (fit.data.values, *fit.curve[:3]))
         panels = [present & (keys == key).all(1) for key in np.unique(keys[present], axis=0)]
         fullest = sorted(range(len(panels)), key=lambda panel: -np.nansum(np.abs(data[panels[panel]])))
         for panel in sorted(fullest[:_MOST_PANELS]):
@@ -96,7 +120,7 @@ def fit_charts(model: Definition, fit: Fit) -> list[Chart]:
                     x,
                     unit,
                     curves,
-                    colours={"data": _DATA},
+                    colours={"data": DATA},
                     dots=["data"],
                     band=(low[rows], high[rows]),
                 )
@@ -106,17 +130,12 @@ def fit_charts(model: Definition, fit: Fit) -> list[Chart]:
 
 def _label(model: Definition, fit: Fit, name: str, row: int) -> str:
     placement = fit.data.placement
-    if name in placement.levels:
-        return model.levels(name)[placement.levels[name][row]]
-    if not name:
-        return moment(model.time, placement.time[row])
-    low, high = placement.bands[name].low[row], placement.bands[name].high[row]
-    return f"{name} {low:g}" + ("" if low == high else f" to {high:g}" if np.isfinite(high) else " and over")
+    return placement.label(model, name, row) if name else moment(model.time, placement.time[row])
 
 
 def _residual_charts(fit: Fit) -> list[Chart]:
     charts: list[Chart] = []
-    for observed, residuals in zip(fit.plan.observed, fit.residuals, strict=True):
+    for observed, residuals in zip(fit.plan.observed, fit.curve.residuals, strict=True):
         rows = Scale("row of the table", fit.data.row_numbers)
         curves, colours = {observed.column: residuals}, {observed.column: PALETTE[1]}
         usual = np.full(len(residuals), 1.96)
@@ -133,15 +152,20 @@ def fit_page(model: Definition, fit: Fit, warnings: Sequence[str]) -> Page:
     from epizoo.report.page import Gallery, Page, Section
 
     summary = fit_summary(model, fit)
-    band = "The band is for the expected value, so the data themselves scatter more widely."
-    residuals = (
-        "Each is in standard deviations of its noise. About 95% should lie in the band, in no pattern."
+    is_predictive = fit.method != "likelihood"
+    band = (
+        "The band is for a new observation, so about 95% of the data should lie in it."
+        if is_predictive
+        else "The band is for the expected value, so the data themselves scatter more widely."
     )
+    residuals = "Each is in standard deviations. About 95% should lie in the band, in no pattern."
+    verdicts = posterior_charts.VERDICTS if fit.posterior else VERDICTS
     sections = [
-        Section("Estimates", [VERDICTS, *summary.tables]),
+        Section("Estimates", [verdicts * bool(fit.estimates), *summary.tables[:3]]),
+        *(posterior_charts.sections(model, fit, fit.posterior) if fit.posterior else ()),
         Section("Data and fit", [band, Gallery(fit_charts(model, fit))]),
         Section("Residuals", [residuals, Gallery(_residual_charts(fit))]),
-        Section("Profiles", [Gallery(profile_charts(fit.estimates))]),
+        Section("Profiles", [Gallery(profile_charts(fit.derived | fit.estimates))]),
         Section("Model", [flow_diagram(model)]),
     ]
     return Page("Fit", summary.title, model.source, summary.facts, warnings, sections)

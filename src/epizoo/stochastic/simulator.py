@@ -55,7 +55,9 @@ class Simulator:
     Any steps end at the `times` too.
     """
 
-    def __init__(self, model: Definition, method: str | Scheme | None = None, times: Sequence[float] = ()) -> None:
+    def __init__(
+        self, model: Definition, method: str | Scheme | None = None, times: Sequence[float] = ()
+    ) -> None:
         check_amounts(model)
         began = time.perf_counter()
         self.model = model

@@ -45,7 +45,9 @@ def in_threads(
     return [results[number] for number in range(len(jobs))]
 
 
-def on_all_cores(jobs: Sequence[Callable[[], Value]], progress: Callable[[float], object] = lambda share: None) -> list[Value]:
+def on_all_cores(
+    jobs: Sequence[Callable[[], Value]], progress: Callable[[float], object] = lambda share: None
+) -> list[Value]:
     """With a thread for each core, however many the jobs. None is begun after a failure or Ctrl-C."""
     results: dict[int, Value] = {}
     waiting = deque(enumerate(jobs))

@@ -34,18 +34,16 @@ class Course(NamedTuple):
 class Effect:
     """`below` is the time from which `prevalence` stays under the level, or None if it ends above it.
 
-    With whole animals all are of the means, and `averted` has a 95% interval of `margin` to either side.
+    With whole animals all are of the means, and the `interval` is for the mean that is `averted`. With a
+    posterior it is the central 95% of the draws, as are the `bands` of `cases` and of `prevalence`.
     """
 
     cases: Floats
     prevalence: Floats
     averted: float
     below: float | None
-    margin: float = math.nan
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        return self.averted - self.margin, self.averted + self.margin
+    interval: tuple[float, float] = (math.nan, math.nan)
+    bands: tuple[tuple[Floats, Floats], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -57,6 +55,8 @@ class Comparison(Generic[Run]):
     effects: dict[str, Effect]
     watched: Watched
     chance: Chance | None = None
+    draws: int = 0
+    warnings: tuple[str, ...] = ()
 
     @property
     def base(self) -> Source:
@@ -87,13 +87,12 @@ def compare(
     for name, source in sources.items():
         with in_scenario(name):
             runs[name] = run = solve(source, outputs, progress)
-        model, series = run.definition, run.series.merged()
-        courses[name] = Course(
-            run.times,
-            cases_in(model, series, watched.cases),
-            prevalence_in(model, series, watched.prevalence),
-        )
+        courses[name] = course_of(run.definition, run.times, run.series.merged(), watched)
     return Comparison(sources, runs, effects_of(courses, watched), watched)
+
+
+def labelled(progress: Progress | None, name: str) -> Progress:
+    return lambda stage, share: progress(f"{name}: {stage}", share) if progress else None
 
 
 @contextmanager
@@ -105,27 +104,50 @@ def in_scenario(name: str) -> Iterator[None]:
 
 
 def effects_of(courses: Mapping[str, Course], watched: Watched) -> dict[str, Effect]:
-    base, found = next(iter(courses.values())), {}
-    for name, (times, cases, shares) in courses.items():
-        common = min(times[-1], base.times[-1])
-        averted = np.interp(common, base.times, base.cases) - np.interp(common, times, cases)
-        found[name] = Effect(cases, shares, float(averted), _stays_below(times, shares, watched.level))
-    return found
+    base = next(iter(courses.values()))
+    return {
+        name: Effect(
+            each.cases,
+            each.prevalence,
+            float(averted_in_pairs(base, each)),
+            _stays_below(each.times, each.prevalence, watched.level),
+        )
+        for name, each in courses.items()
+    }
 
 
-def cases_in(model: Definition, series: Mapping[str, Floats], name: str | None) -> Floats:
+def _cases_in(model: Definition, series: Mapping[str, Floats], name: str | None) -> Floats:
     """The `series` may be by time, or by run and time."""
     names = [name] if name else [flow.name for flow in model.flows.values() if flow.infects]
     return sum((series[each] for each in names if each in series), _filled(series, 0.0))
 
 
-def prevalence_in(model: Definition, series: Mapping[str, Floats], name: str | None) -> Floats:
+def _prevalence_in(model: Definition, series: Mapping[str, Floats], name: str | None) -> Floats:
     hosts = model.populations[0]
     if name or "prevalence" in model.outputs:
         return series.get(name or "prevalence", _filled(series, math.nan))
     infection = infection_of(model, by_value=False)
     infected = sum((series[n] for n in infection.infected if n in hosts), _filled(series, 0.0))
     return infected / np.maximum(sum(series[each] for each in hosts), 1e-300)
+
+
+def averted_in_pairs(base: Course, other: Course) -> Floats:
+    """For courses that are by run or draw, and by time. It is taken at the last time that both reach."""
+    common = min(base.times[-1], other.times[-1])
+    return _at(common, base.times, base.cases) - _at(common, other.times, other.cases)
+
+
+def _at(time: float, times: Floats, values: Floats) -> Floats:
+    """On the line between two output times."""
+    place = float(np.interp(time, times, np.arange(len(times))))
+    before, part = int(place), place % 1
+    return values[..., before] + (part * (values[..., before + 1] - values[..., before]) if part else 0)
+
+
+def course_of(model: Definition, times: Floats, series: Mapping[str, Floats], watched: Watched) -> Course:
+    return Course(
+        times, _cases_in(model, series, watched.cases), _prevalence_in(model, series, watched.prevalence)
+    )
 
 
 def _filled(series: Mapping[str, Floats], value: float) -> Floats:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import numbers
-import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 

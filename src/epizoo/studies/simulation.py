@@ -19,6 +19,7 @@ from epizoo.model.infection import infected_animals
 from epizoo.spelling import spelt
 from epizoo.stochastic import Notes, Runs, Scheme, Simulator
 from epizoo.studies.cluster import Cluster
+from epizoo.studies.drawn import Drawn
 from epizoo.studies.flock_records import FlockRecords, check_has_ages, records_of
 from epizoo.studies.options import Chance
 from epizoo.studies.statistics import Share, Spread, spread_of, wilson
@@ -84,9 +85,12 @@ def simulate(
     *,
     records: bool = False,
     threads: int | None = None,
+    drawn: Drawn | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Without a cluster, on so many `threads`, or else on all cores."""
+    """Without a cluster, on so many `threads`, or else on all cores. The runs are shared out among any
+    `drawn`.
+    """
     check_memory(model, len(times), chance.runs)
     if records:
         check_has_ages(model)
@@ -101,8 +105,10 @@ def simulate(
     # First, since records that pass their limit should not cost all the runs.
     kept = records_of(model, simulator.lives(chance.seed)) if records else None
     began = time.perf_counter()
-    if cluster.is_elsewhere:
-        runs = _on_cluster(simulator, times, chance, cluster, advance)
+    if cluster.is_elsewhere or drawn:
+        runs = _in_batches(
+            _Job(model, simulator.scheme, chance.seed, times, drawn), chance.runs, cluster, advance
+        )
     else:
         runs = simulator.run(chance.seed, range(chance.runs), times, threads, advance)
     seconds = time.perf_counter() - began
@@ -154,32 +160,43 @@ class _Job:
     scheme: Scheme
     seed: int
     times: Floats
+    drawn: Drawn | None
 
     @cached_property
     def _simulator(self) -> Simulator:
         return Simulator(self.model, self.scheme)
 
-    def run(self, numbers: range) -> Runs | None:
+    def runs_of(self, batch: tuple[int, range], threads: int | None = None) -> Runs:
+        index, numbers = batch
+        own = (
+            Simulator(self.drawn.model_at(self.model, index), self.scheme) if self.drawn else self._simulator
+        )
+        return own.run(self.seed, numbers, self.times, threads)
+
+    def run(self, batch: tuple[int, range]) -> Runs | None:
         """None if a run fails."""
         try:
-            return self._simulator.run(self.seed, numbers, self.times, threads=1)
+            return self.runs_of(batch, threads=1)
         except ComputationError:
             return None
 
 
-def _on_cluster(
-    simulator: Simulator, times: Floats, chance: Chance, cluster: Cluster, advance: Callable[[float], None]
-) -> Runs:
-    model, numbers = simulator.model, range(chance.runs)
-    size = max(1, min(chance.runs // _BATCHES, _BYTES_IN_A_BATCH // _bytes_of_a_run(model, len(times))))
-    batches = {first: numbers[first : first + size] for first in numbers[::size]}
-    values, notes, events = np.empty((chance.runs, len(times), len(model.series))), [], 0
+def shared_out(runs: int, batches: int) -> list[range]:
+    return [range(runs * index // batches, runs * (index + 1) // batches) for index in range(batches)]
+
+
+def _in_batches(job: _Job, runs: int, cluster: Cluster, advance: Callable[[float], None]) -> Runs:
+    size = max(1, min(runs // _BATCHES, _BYTES_IN_A_BATCH // _bytes_of_a_run(job.model, len(job.times))))
+    batches = list(
+        enumerate(shared_out(runs, len(job.drawn.points) if job.drawn else math.ceil(runs / size)))
+    )
+    values, notes, events = np.empty((runs, len(job.times), len(job.model.series))), [], 0
     by_herd = np.zeros(())
-    with closing(cluster.map(_Job(model, simulator.scheme, chance.seed, times), batches.items())) as finished:
-        for first, found in finished:
+    with closing(cluster.map(job, enumerate(batches))) as finished:
+        for index, found in finished:
             # A failure is met again here, where its advice can name options as the caller spells them.
-            batch = found or simulator.run(chance.seed, batches[first], times)
-            values[first : first + size] = batch.values
+            batch = found or job.runs_of(batches[index])
+            values[batches[index][1]] = batch.values
             notes.append(batch.notes)
             events, by_herd = events + batch.events, by_herd + batch.by_herd
             advance(len(notes) / len(batches))

@@ -31,9 +31,15 @@ _Outcome = tuple[Array, Array]
 
 
 class Batch:
-    """One model on one grid, with the parameters `entries` left open. Series are in the order of `names`."""
+    """One model on one grid, with the parameters `entries` left open. Series are in the order of `names`.
 
-    def __init__(self, model: Definition, grid: Grid, entries: Sequence[Entry]) -> None:
+    They are given at the `times`, or else at a few of which the last is the stop.
+    """
+
+    def __init__(
+        self, model: Definition, grid: Grid, entries: Sequence[Entry], times: Floats | None = None
+    ) -> None:
+        self._times = times
         self._model, self._grid, self._entries = model, grid, tuple(entries)
         self.names = model.series
         together = count_cells(model, grid) <= _SIDE_BY_SIDE_CELLS and not model.space
@@ -45,8 +51,8 @@ class Batch:
 
         key = "batch", structure(model, grid), self._entries
         stepper, self._for_each, self._with_slopes = cached(key, programs)
-        looks = np.linspace(model.time.start, model.time.stop, _LOOKS + 1)
-        times = np.union1d(looks, _counted_from(model, looks))
+        looks = np.linspace(model.time.start, model.time.stop, _LOOKS + 1) if times is None else times
+        times = np.union1d(looks, _counted_from(model, looks)) if times is None else times
         legs, reaching = stepper.plan(grid, times)
         self._arguments = (
             inputs_for(model, grid),
@@ -55,7 +61,7 @@ class Batch:
         )
 
     def run(self, points: Floats) -> Floats:
-        """For each point, each series at a few times of which the last is the stop; NaN if it fails."""
+        """For each point, each series by time; NaN if it fails."""
         series, stalled = map(np.array, self._for_each(points, *self._arguments))
         series = series.swapaxes(1, 2)
         if stalled.any() and (implicit := self._implicit()):
@@ -71,7 +77,7 @@ class Batch:
 
     def _implicit(self) -> Batch | None:
         grid = implicit_grid(self._model, self._grid)
-        return Batch(self._model, grid, self._entries) if grid else None
+        return Batch(self._model, grid, self._entries, self._times) if grid else None
 
     def failure(self, point: Floats) -> str:
         """Why the run at `point` gave NaN."""

@@ -55,7 +55,9 @@ class Placement:
         if name in self.levels:
             return model.levels(name)[self.levels[name][row]]
         low, high = self.bands[name].low[row], self.bands[name].high[row]
-        return f"{name} {low:g}" + ("" if low == high else f" to {high:g}" if np.isfinite(high) else " and over")
+        return f"{name} {low:g}" + (
+            "" if low == high else f" to {high:g}" if np.isfinite(high) else " and over"
+        )
 
     def place_of(self, model: Definition, row: int) -> str:
         return ", ".join(self.label(model, name, row) for name in (*self.levels, *self.bands))
@@ -88,7 +90,11 @@ class Data(NamedTuple):
     @property
     def extras(self) -> Floats:
         """What each noise takes beside its mean, unless that is estimated: the spread, or the trials."""
-        return self.trials if self.spreads is None else np.where(np.isnan(self.spreads), self.trials, self.spreads)
+        return (
+            self.trials
+            if self.spreads is None
+            else np.where(np.isnan(self.spreads), self.trials, self.spreads)
+        )
 
     def with_blank_copies(self, rows: np.ndarray) -> Data:
         """With these rows once more at the end, where they observe nothing."""

@@ -41,7 +41,9 @@ def _is_fitted_as_a_total(observed: Observed, values: np.ndarray, data: Data) ->
 
 
 def _differences(table: Table, model: Definition, observed: Observed, index: int, data: Data) -> Data:
-    """Each value less the one before it at its place, over the time between them. The first is since the start."""
+    """Each value less the one before it at its place, over the time between them. The first is since the
+    start.
+    """
     placement, totals = data.placement, data.values[index].copy()
     places, rows = placement.labels(in_time=False), np.flatnonzero(np.isfinite(totals))
     rows = rows[np.lexsort([placement.until[rows], places[rows]])]
@@ -55,9 +57,13 @@ def _differences(table: Table, model: Definition, observed: Observed, index: int
         if wrong.any():
             raise _error(table, observed, data.row_numbers[rows[wrong]], cause)
 
-    refuse((placement.until[rows] <= since) & ~is_opening, "a running total has two values at one time and place")
+    refuse(
+        (placement.until[rows] <= since) & ~is_opening, "a running total has two values at one time and place"
+    )
     refuse((new < 0) & (observed.noise != "normal"), "the running total falls")
-    refuse((new == 0) & ~is_opening & (observed.noise == "lognormal"), "lognormal noise needs the total to rise")
+    refuse(
+        (new == 0) & ~is_opening & (observed.noise == "lognormal"), "lognormal noise needs the total to rise"
+    )
     if data.limits is not None:
         refuse(~np.isnan(data.limits[0, index, rows]), "a running total cannot be censored")
     rows, since, new = rows[~is_opening], since[~is_opening], new[~is_opening]
@@ -72,7 +78,10 @@ def _differences(table: Table, model: Definition, observed: Observed, index: int
     data = data.with_blank_copies(rows[is_longer])
     assert data.totals is not None
     data.values[index], starts = np.nan, data.placement.since.copy()
-    data.values[index, values_at], data.totals[index, values_at] = new.round(9) if is_count(observed) else new, totals[rows]
+    data.values[index, values_at], data.totals[index, values_at] = (
+        new.round(9) if is_count(observed) else new,
+        totals[rows],
+    )
     starts[values_at] = since
     return data._replace(placement=replace(data.placement, since=starts))
 

@@ -45,13 +45,18 @@ def fit(
     search = Search(model, plan, data, prior.weighted)
     peaks, random = search.peaks(progress), np.random.default_rng(checkpoint.seed)
     kernel = Nuts(search.likelihood.at_ease(search.problem.values(peaks[0].point)), prior)
-    sampler, starts = Sampler(kernel, checkpoint.seed, method.draws), _starts(model, search, prior, kernel, peaks, random)
+    sampler, starts = (
+        Sampler(kernel, checkpoint.seed, method.draws),
+        _starts(model, search, prior, kernel, peaks, random),
+    )
     progress("compiling the sampler", 0.0)
     chains = sampler.finish(checkpoint.chains or sampler.begin(*starts), progress, checkpoint.save)
 
     ahead = predictive.Outlook(model, plan, data)
     whole = Likelihood(model, search.likelihood.grid, plan, ahead.rows)
-    picked = predictive.thinned(chains.draws.position, _PREDICTED_IF_COSTLY if search.problem.costly else _PREDICTED)
+    picked = predictive.thinned(
+        chains.draws.position, _PREDICTED_IF_COSTLY if search.problem.costly else _PREDICTED
+    )
     values, expected = prior.values(picked), []
     for done, each in enumerate(values):
         progress("forecasting", done / len(values))
@@ -88,14 +93,21 @@ def fit(
 
 
 def _starts(
-    model: Definition, search: Search, prior: Prior, kernel: Nuts, peaks: Sequence[Peak], random: np.random.Generator
+    model: Definition,
+    search: Search,
+    prior: Prior,
+    kernel: Nuts,
+    peaks: Sequence[Peak],
+    random: np.random.Generator,
 ) -> tuple[Floats, Tuning]:
     """Scattered about the highest maxima, as Laplace's approximation has them."""
     rivals = [each for each in peaks if each.score.value > peaks[0].score.value - _RIVAL]
     tunings = [_laplace(search, prior, each) for each in rivals]
     centre, precision = tunings[0].centre, np.linalg.inv(tunings[0].covariance)
     # The farthest rivals come first.
-    tunings[1:] = sorted(tunings[1:], key=lambda each: -(each.centre - centre) @ precision @ (each.centre - centre))
+    tunings[1:] = sorted(
+        tunings[1:], key=lambda each: -(each.centre - centre) @ precision @ (each.centre - centre)
+    )
 
     def start(tuning: Tuning) -> Floats:
         for attempt in range(_TRIES):
@@ -103,11 +115,17 @@ def _starts(
             position = tuning.centre + _DISPERSAL * 0.7**attempt * shift
             if kernel.start(position, tuning, random).log_density > floor:
                 return position
-        raise ComputationError(f"{model.name}: the model fails all around its best values, so no chain can start")
+        raise ComputationError(
+            f"{model.name}: the model fails all around its best values, so no chain can start"
+        )
 
     # A start far down a ridge that bends would only be slow to come back.
-    floor = np.nan_to_num(kernel.start(centre, tunings[0], random).log_density) - _RIVAL - 5 * len(centre) - 10
-    return np.array([start(tunings[chain % min(len(tunings), CHAINS - 1)]) for chain in range(CHAINS)]), tunings[0]
+    floor = (
+        np.nan_to_num(kernel.start(centre, tunings[0], random).log_density) - _RIVAL - 5 * len(centre) - 10
+    )
+    return np.array(
+        [start(tunings[chain % min(len(tunings), CHAINS - 1)]) for chain in range(CHAINS)]
+    ), tunings[0]
 
 
 def _laplace(search: Search, prior: Prior, peak: Peak) -> Tuning:

@@ -18,7 +18,7 @@ import numpy as np
 
 from epizoo.aliases import Floats, Progress
 from epizoo.inference.posterior.diagnostics import diagnose
-from epizoo.stochastic.threads import on_all_cores
+from epizoo.stochastic import on_all_cores
 
 CHAINS = 4
 WANTED_SIZE, _WANTED_IN_THE_TAILS, WANTED_R_HAT = 1000, 400, 1.01
@@ -128,7 +128,9 @@ class Sampler:
                 progress(_stage(chains), done / chains.goal)
                 began, count = time.perf_counter(), min(block, chains.goal - done)
                 chains = self._advanced(chains, count)
-                block = max(1, min(4 * block, int(count * _SECONDS_FOR_A_BLOCK / (time.perf_counter() - began))))
+                block = max(
+                    1, min(4 * block, int(count * _SECONDS_FOR_A_BLOCK / (time.perf_counter() - began)))
+                )
                 save(chains)
         finally:
             self._is_stopped.set()
@@ -137,7 +139,11 @@ class Sampler:
         return np.random.default_rng([purpose, chain, iteration, self._seed])
 
     def _started(self, positions: Floats, tuning: Tuning, iteration: int) -> Trace:
-        return _trace(_for_each_chain(lambda c: [self._kernel.start(positions[c], tuning, self._random(c, iteration, 1))]))
+        return _trace(
+            _for_each_chain(
+                lambda c: [self._kernel.start(positions[c], tuning, self._random(c, iteration, 1))]
+            )
+        )
 
     def _advanced(self, chains: Chains, count: int) -> Chains:
         log_scales, done = chains.log_scales.copy(), chains.trace.length
@@ -151,7 +157,12 @@ class Sampler:
                     log_scales[chain] += links[-1].surplus / (done + len(links) + 10 * chains.settling) ** 0.6
             return links[1:]
 
-        trace = Trace(*map(partial(np.concatenate, axis=1), zip(chains.trace, _trace(_for_each_chain(advance)), strict=True)))
+        trace = Trace(
+            *map(
+                partial(np.concatenate, axis=1),
+                zip(chains.trace, _trace(_for_each_chain(advance)), strict=True),
+            )
+        )
         return replace(chains, trace=trace, log_scales=log_scales, iterations=chains.iterations + count)
 
     def _after_window(self, chains: Chains) -> Chains:
@@ -175,9 +186,13 @@ class Sampler:
         found = diagnose(chains.draws.position)
         lack = max(WANTED_SIZE / found.size.min(), _WANTED_IN_THE_TAILS / found.size_of_tails.min())
         r_hat = found.r_hat.max()
-        if (lack <= 1 and r_hat <= WANTED_R_HAT) or (r_hat > _HOPELESS and 5 * chains.goal >= self._kernel.most_draws):
+        if (lack <= 1 and r_hat <= WANTED_R_HAT) or (
+            r_hat > _HOPELESS and 5 * chains.goal >= self._kernel.most_draws
+        ):
             return None
-        return replace(chains, goal=min(int(chains.goal * np.clip(1.1 * lack, 1.2, 3)), self._kernel.most_draws))
+        return replace(
+            chains, goal=min(int(chains.goal * np.clip(1.1 * lack, 1.2, 3)), self._kernel.most_draws)
+        )
 
 
 def _stage(chains: Chains) -> str:
@@ -189,7 +204,12 @@ def _for_each_chain(work: Callable[[int], list[Link]]) -> list[list[Link]]:
 
 
 def _trace(links: list[list[Link]]) -> Trace:
-    return Trace(*(np.array([[link[field] for link in own] for own in links], float) for field in range(len(Link._fields))))
+    return Trace(
+        *(
+            np.array([[link[field] for link in own] for own in links], float)
+            for field in range(len(Link._fields))
+        )
+    )
 
 
 def _learnt(tuning: Tuning, window: Trace) -> Tuning:
@@ -199,4 +219,6 @@ def _learnt(tuning: Tuning, window: Trace) -> Tuning:
     own = np.atleast_2d(np.cov(positions.T))
     # The old one is first brought to the size that was seen, so that it cannot swamp a narrow direction.
     size = np.trace(np.linalg.solve(tuning.covariance, own)) / len(own) if moves > old else 1.0
-    return Tuning(positions.mean(0), (moves * own + old * size * tuning.covariance) / (moves + old), tuning.setting)
+    return Tuning(
+        positions.mean(0), (moves * own + old * size * tuning.covariance) / (moves + old), tuning.setting
+    )

@@ -43,13 +43,18 @@ class Checkpoint:
         with suppress(Exception), np.load(str(self._path)) as saved:
             plain = {name: saved[name] if saved[name].ndim else saved[name].item() for name in _PLAIN}
             tuning = Tuning(saved["centre"], saved["covariance"], saved["setting"].item())
-            return saved["seed"].item(), Chains(tuning, Trace(*(saved[name] for name in Trace._fields)), **plain)
+            return saved["seed"].item(), Chains(
+                tuning, Trace(*(saved[name] for name in Trace._fields)), **plain
+            )
         return None
 
     def save(self, chains: Chains) -> None:
         if self._path is None or (began := time.monotonic()) < self._next_time:
             return
-        draft, plain = self._path.with_suffix(f".{os.getpid()}.npz"), {name: getattr(chains, name) for name in _PLAIN}
+        draft, plain = (
+            self._path.with_suffix(f".{os.getpid()}.npz"),
+            {name: getattr(chains, name) for name in _PLAIN},
+        )
         with suppress(OSError):
             np.savez(draft, seed=self.seed, **chains.tuning._asdict(), **chains.trace._asdict(), **plain)
             draft.replace(self._path)
@@ -65,8 +70,19 @@ class Checkpoint:
 def _digest(source: Source, data: Data, method: Method) -> str:
     placement, digest = data.placement, hashlib.sha256(repr((_FORMAT_VERSION, VERSION, method)).encode())
     ends = [end for band in placement.bands.values() for end in (band.low, band.high)]
-    arrays = [data.values, data.extras, placement.time, placement.since, placement.until, *placement.levels.values(), *ends]
-    for content in [*source.bundle().values(), *(each.tobytes() for each in [*arrays, data.limits] if each is not None)]:
+    arrays = [
+        data.values,
+        data.extras,
+        placement.time,
+        placement.since,
+        placement.until,
+        *placement.levels.values(),
+        *ends,
+    ]
+    for content in [
+        *source.bundle().values(),
+        *(each.tobytes() for each in [*arrays, data.limits] if each is not None),
+    ]:
         digest.update(hashlib.sha256(content).digest())
     return digest.hexdigest()[:32]
 

@@ -25,4 +25,7 @@ def diagnose(draws: Floats) -> Diagnosis:
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         r_hat, size = array_stats.rhat(by_unknown), array_stats.ess(by_unknown)
         tails = array_stats.ess(by_unknown, method="tail", prob=_TAILS)
-    return Diagnosis(np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf), *(np.nan_to_num(each, nan=1.0) for each in (size, tails)))
+    return Diagnosis(
+        np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf),
+        *(np.nan_to_num(each, nan=1.0) for each in (size, tails)),
+    )

@@ -26,7 +26,8 @@ from epizoo.model.fit_plan import FitPlan
 from epizoo.model.measures import Measure, Measures
 from epizoo.stochastic import Scheme, Simulator
 
-# An observation is unexplained if the best particle is this far below a perfect one: five standard deviations.
+# An observation is unexplained if the best particle is this far below a perfect one: five standard
+# deviations.
 _UNEXPLAINED = 12.5
 # A particle with more events than this many runs at the usual values is taken to explode.
 _EVENTS_ALLOWED, _FEWEST_EVENTS_ALLOWED = 1000, 10**6
@@ -58,7 +59,9 @@ class Filter:
         self._from_start = since <= model.time.start
         since = np.where(self._from_start, until, since)
         self._times = times = np.unique(np.maximum([placement.time, since, until], model.time.start))
-        self._time, self._since, self._until = (np.searchsorted(times, each) for each in (placement.time, since, until))
+        self._time, self._since, self._until = (
+            np.searchsorted(times, each) for each in (placement.time, since, until)
+        )
         scored = np.maximum(self._time, self._until)
         self._rows = [np.flatnonzero(scored == frame) for frame in range(len(times))]
         self._last = int(scored[np.isfinite(data.values).any(0)].max())
@@ -66,12 +69,16 @@ class Filter:
         for frames in (self._time, self._since, self._until):
             np.maximum.at(self._needed, frames, scored)
         stop = times[-1] if times[-1] > model.time.start else model.time.stop
-        self._observing = Observing(replace(model, time=replace(model.time, stop=stop)), self._measures, placement)
+        self._observing = Observing(
+            replace(model, time=replace(model.time, stop=stop)), self._measures, placement
+        )
         self._censoring = censoring_of(data.limits)
         self.scheme: Scheme | None = None
 
     def simulator(self, values: Floats) -> Simulator:
-        return Simulator(model_at(self._observing.model, self._plan, values), self.scheme, self._times.tolist())
+        return Simulator(
+            model_at(self._observing.model, self._plan, values), self.scheme, self._times.tolist()
+        )
 
     def choose_scheme(self, values: Floats) -> Simulator:
         """That which suits these values serves for all others."""
@@ -91,7 +98,9 @@ class Filter:
         history: list[tuple[Floats, np.ndarray]] = []
         ancestors = np.arange(particles)
         for frame, time in enumerate(self._times[: None if paths else self._last + 1]):
-            series[frame] = swarm.advance(ancestors, time, random) if frame else swarm.start(particles, time, random)
+            series[frame] = (
+                swarm.advance(ancestors, time, random) if frame else swarm.start(particles, time, random)
+            )
             rows, events = self._rows[frame], swarm.events if frame <= self._last else events
             with np.errstate(all="ignore"):
                 expected = self._expected(series, rows, len(ancestors))
@@ -126,7 +135,9 @@ class Filter:
 
         def reduce(measure: Measure) -> Floats:
             if isinstance(measure.node, ex.Increment):
-                return at(measure, self._until) - np.where(self._from_start[rows], 0.0, at(measure, self._since))
+                return at(measure, self._until) - np.where(
+                    self._from_start[rows], 0.0, at(measure, self._since)
+                )
             return at(measure, self._time)
 
         return np.stack(self._measures.values(reduce), 1)
@@ -144,12 +155,18 @@ class Filter:
                 found[:, column, is_there] = noise.log_density(*arguments)
         return np.where(np.isnan(found), -math.inf, found)
 
-    def _surprises(self, expected: Floats, densities: Floats, rows: np.ndarray, extras: Floats) -> tuple[Floats, np.ndarray]:
+    def _surprises(
+        self, expected: Floats, densities: Floats, rows: np.ndarray, extras: Floats
+    ) -> tuple[Floats, np.ndarray]:
         """How far the best particle is below one that expects just what was seen; and whether none allows it."""
         seen = (self._data.values / self._data.trials)[:, rows]
-        gaps = np.nan_to_num(self._log_densities(seen[None], rows, extras)[0] - densities.max(0), posinf=np.inf)
+        gaps = np.nan_to_num(
+            self._log_densities(seen[None], rows, extras)[0] - densities.max(0), posinf=np.inf
+        )
         noises = np.array([[each.noise] for each in self._plan.observed])
-        rules_out = ((expected <= 0) & (seen > 0) & (noises != "normal")) | ((expected >= 1) & (seen < 1) & (noises == "binomial"))
+        rules_out = ((expected <= 0) & (seen > 0) & (noises != "normal")) | (
+            (expected >= 1) & (seen < 1) & (noises == "binomial")
+        )
         return gaps, rules_out.all(0) & (gaps > _UNEXPLAINED)
 
     def _traced(self, history: list[tuple[Floats, np.ndarray]], paths: int) -> Floats:
@@ -165,4 +182,6 @@ def _by_the_engine(function: Callable[..., Any], *arguments: Floats) -> Floats:
         return np.asarray(function(*arguments))
 
 
-_FUNCTIONS = {name: partial(_by_the_engine, function) for name, function in engine.FUNCTIONS.items()} | OPERATIONS
+_FUNCTIONS = {
+    name: partial(_by_the_engine, function) for name, function in engine.FUNCTIONS.items()
+} | OPERATIONS

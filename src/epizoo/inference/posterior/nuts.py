@@ -33,7 +33,10 @@ class Nuts:
         self._likelihood, self._prior = likelihood, prior
         self._transition, self._weighted = engine.cached(
             ("nuts", likelihood.key, prior.key),
-            lambda: (engine.Compiled(partial(_transition, likelihood.pure, prior)), engine.Compiled(partial(_weighted, prior))),
+            lambda: (
+                engine.Compiled(partial(_transition, likelihood.pure, prior)),
+                engine.Compiled(partial(_weighted, prior)),
+            ),
         )
 
     def start(self, position: Floats, tuning: Tuning, random: np.random.Generator) -> Link:
@@ -43,10 +46,21 @@ class Nuts:
 
     def step(self, link: Link, scale: float, tuning: Tuning, random: np.random.Generator) -> Link:
         state = hmc.HMCState(link.position, np.float64(link.log_density), link.memo)
-        key, length = random.integers(2**32, size=2, dtype=np.uint32), np.float64(scale * len(link.position) ** -0.25)
-        found = np.asarray(self._transition(key, state, length, tuning.covariance, self._likelihood.arguments))
+        key, length = (
+            random.integers(2**32, size=2, dtype=np.uint32),
+            np.float64(scale * len(link.position) ** -0.25),
+        )
+        found = np.asarray(
+            self._transition(key, state, length, tuning.covariance, self._likelihood.arguments)
+        )
         (position, gradient), (value, accepted, diverged) = found[:-3].reshape(2, -1), found[-3:]
-        return Link(position, value, gradient, (0.0 if math.isnan(accepted) else accepted) - tuning.setting, bool(diverged))
+        return Link(
+            position,
+            value,
+            gradient,
+            (0.0 if math.isnan(accepted) else accepted) - tuning.setting,
+            bool(diverged),
+        )
 
     def retuned(self, tuning: Tuning, window: Trace, random: np.random.Generator) -> Tuning:
         has_diverged = window.since(window.length // 2).flagged.sum() > 1
@@ -66,7 +80,13 @@ def _weighted(prior: Prior, position: Array, value: Array, gradient: Array) -> t
 
 
 def _transition(
-    evaluate: Any, prior: Prior, key: Array, state: hmc.HMCState, length: Array, covariance: Array, arguments: Any
+    evaluate: Any,
+    prior: Prior,
+    key: Array,
+    state: hmc.HMCState,
+    length: Array,
+    covariance: Array,
+    arguments: Any,
 ) -> Array:
     """As one array, which is quicker to fetch than five."""
 
@@ -74,6 +94,8 @@ def _transition(
         return _weighted(prior, position, *evaluate(prior.values(position), *arguments)[:2])
 
     key = jax.random.wrap_key_data(key, impl="threefry2x32")
-    state, info = nuts.build_kernel()(key, state, with_gradient(value_and_gradient), length, covariance, _MOST_DOUBLINGS)
+    state, info = nuts.build_kernel()(
+        key, state, with_gradient(value_and_gradient), length, covariance, _MOST_DOUBLINGS
+    )
     ending = jnp.array([state.logdensity, info.acceptance_rate, info.is_divergent], float)
     return jnp.concatenate([state.position, state.logdensity_grad, ending])

@@ -1,7 +1,7 @@
 """A model whose outputs are what the rows of a table observe, so that runs with whole animals report it.
 
-A band of a clock or of space is a condition that each animal meets or not. A point stands for one cell's width
-around it. A flow that is counted by band is split into one flow for each piece between the bands' ends.
+A band of a clock or of space is a condition that each animal meets or not. A point stands for one cell's
+width around it. A flow that is counted by band is split into one flow for each piece between the bands' ends.
 """
 
 from __future__ import annotations
@@ -49,7 +49,11 @@ class Observing:
         boxes = {measure: self._boxes(measure) for measure in measures.measures}
         self._pieces: dict[str, dict[str, Box]] = {}
         for name in model.flows:
-            counted = [own for each, (own, _) in boxes.items() if isinstance(each.node, ex.Tally) and each.node.name == name]
+            counted = [
+                own
+                for each, (own, _) in boxes.items()
+                if isinstance(each.node, ex.Tally) and each.node.name == name
+            ]
             if pieces := self._within_limit(_pieces_between([box for own in counted for box in own])):
                 self._pieces[name] = {f"{name} ({number + 1})": box for number, box in enumerate(pieces)}
         places = {measure: self._report(measure, own) for measure, (own, _) in boxes.items()}
@@ -75,7 +79,10 @@ class Observing:
                 low, high = band.low - is_point * cell / 2, band.high + is_point * cell / 2
                 if measure.node.reads_state:
                     widths *= np.where(is_point, np.minimum(high, end) - np.maximum(low, begin), 1)
-                ends = np.where(low <= begin, -math.inf, low).tolist(), np.where(high >= end, math.inf, high).tolist()
+                ends = (
+                    np.where(low <= begin, -math.inf, low).tolist(),
+                    np.where(high >= end, math.inf, high).tolist(),
+                )
                 spans.append([_Span(ex.Coordinate(name, (axis,)), *each) for each in zip(*ends, strict=True)])
         return list(zip(*spans, strict=True)) if spans else [()] * rows, widths
 
@@ -96,12 +103,18 @@ class Observing:
             name, total = f"observed {len(self._outputs)}", self._total(measure, box, groups)
             firsts[box], cells = len(self._outputs), list(itertools.product(*map(range, sizes)))
             for cell in cells:
-                at = reduce(lambda inner, level: ex.AtLevel(inner, *level), zip(groups, cell, strict=True), total)
+                at = reduce(
+                    lambda inner, level: ex.AtLevel(inner, *level), zip(groups, cell, strict=True), total
+                )
                 self._outputs[f"{name} {cell}"] = at
             if groups:
                 self._grouped[name] = groups, tuple(f"{name} {cell}" for cell in cells)
         levels = {**self._placement.levels, **dict(measure.levels)}
-        within = np.ravel_multi_index(np.broadcast_arrays(*(levels[axis] for axis in groups)), sizes) if groups else 0
+        within = (
+            np.ravel_multi_index(np.broadcast_arrays(*(levels[axis] for axis in groups)), sizes)
+            if groups
+            else 0
+        )
         return np.array([firsts[box] for box in boxes]) + within
 
     def _total(self, measure: Measure, box: Box, groups: tuple[str, ...]) -> ex.Expr:
@@ -122,7 +135,9 @@ class Observing:
             return node
 
         model = replace(self._model, outputs={}, grouped={}).rewritten(lambda root: ex.rewritten(root, whole))
-        return replace(model, flows={part.name: part for flow in model.flows.values() for part in self._parts(flow)})
+        return replace(
+            model, flows={part.name: part for flow in model.flows.values() for part in self._parts(flow)}
+        )
 
     def _parts(self, flow: Flow) -> Iterator[Flow]:
         if flow.name not in self._pieces:
@@ -137,7 +152,9 @@ class Observing:
                 yield replace(flow, name=name, rate=share(flow.rate))
             elif isinstance(flow, Inflow) and clocks <= flow.amount.axes:
                 yield replace(flow, name=name, amount=share(flow.amount))
-            elif isinstance(flow, ClockEnd) or (isinstance(flow, Event) and flow.fraction and not flow.fraction.reads_state):
+            elif isinstance(flow, ClockEnd) or (
+                isinstance(flow, Event) and flow.fraction and not flow.fraction.reads_state
+            ):
                 yield replace(flow, name=name, fraction=share(flow.fraction))
             else:
                 raise InputError(
@@ -169,4 +186,7 @@ def _pieces_between(boxes: Sequence[Box]) -> list[Box]:
 
 def _lies_in(piece: Box, box: Box) -> bool:
     spans = {span.coordinate: span for span in box}
-    return all(place not in spans or spans[place].low <= low <= high <= spans[place].high for place, low, high in piece)
+    return all(
+        place not in spans or spans[place].low <= low <= high <= spans[place].high
+        for place, low, high in piece
+    )

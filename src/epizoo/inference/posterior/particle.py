@@ -28,8 +28,7 @@ from epizoo.model.definition import Definition
 from epizoo.model.fit_plan import SPREADS, FitPlan
 from epizoo.model.seeds import checked_seed
 from epizoo.spelling import spelt
-from epizoo.stochastic import Simulator
-from epizoo.stochastic.threads import on_all_cores
+from epizoo.stochastic import Simulator, on_all_cores
 
 # The likelihood that is stated is the mean of so many filters, which by default have so many particles.
 _FILTERS, _PARTICLES_TO_EVALUATE = 10, 2000
@@ -47,16 +46,25 @@ def fit(
     prior.check(model.name)
     filter_, random = Filter(model, plan, ahead.rows), np.random.default_rng(checkpoint.seed)
     kernel = ParticleKernel(filter_, prior, method.particles)
-    sampler, starts = Sampler(kernel, checkpoint.seed, method.draws), _starts(model, filter_, prior, kernel, method, random, progress)
+    sampler, starts = (
+        Sampler(kernel, checkpoint.seed, method.draws),
+        _starts(model, filter_, prior, kernel, method, random, progress),
+    )
     chains = sampler.finish(checkpoint.chains or sampler.begin(*starts), progress, checkpoint.save)
     trace, particles = chains.draws, int(chains.tuning.setting)
 
     # Each draw's own filter is made again, so that its paths and its values belong together.
     values, seeds = prior.values(thinned(trace.position, _PREDICTED)), thinned(trace.memo, _PREDICTED)[:, 0]
-    jobs = [partial(filter_, each, particles, int(seed), _PATHS) for each, seed in zip(values, seeds, strict=True)]
+    jobs = [
+        partial(filter_, each, particles, int(seed), _PATHS) for each, seed in zip(values, seeds, strict=True)
+    ]
     again = on_all_cores(jobs, lambda share: progress("forecasting", share))
-    curve, forecast = ahead.predicted(np.repeat(values, _PATHS, 0), np.concatenate([each.expected for each in again]), random)
-    found = summarised(prior, plan, chains, forecast, random, resumed=checkpoint.chains is not None, can_diverge=False)
+    curve, forecast = ahead.predicted(
+        np.repeat(values, _PATHS, 0), np.concatenate([each.expected for each in again]), random
+    )
+    found = summarised(
+        prior, plan, chains, forecast, random, resumed=checkpoint.chains is not None, can_diverge=False
+    )
 
     at_medians = replicates(filter_, found.medians, particles, _FILTERS, random, 1)
     log_likelihood, standard_error = _pooled(at_medians)
@@ -104,7 +112,9 @@ def _starts(
     for rounds in (2, 4):
         elite = kernel.searched(positions, int(particles), random, progress)
         if not len(elite):
-            cause = kernel.failure.removeprefix(f"{model.name}: ") or "the model gives what the noise cannot have"
+            cause = (
+                kernel.failure.removeprefix(f"{model.name}: ") or "the model gives what the noise cannot have"
+            )
             raise ComputationError(f"{model.name}: at every starting point, {cause}")
         filter_.choose_scheme(prior.values(elite[0]))
         progress("choosing the number of particles", 0.0)
@@ -122,7 +132,11 @@ def evaluate(model: Definition, plan: FitPlan, data: Data, method: Method, progr
             f"{model.name}: the {key} of '{observed.column}' is not known, and {spelt('evaluate', True)} searches "
             f"for nothing\n  help: give it beside the noise, as in '{key}: 10'"
         )
-    plan, seed, particles = FitPlan((), plan.observed), checked_seed(method.seed), method.particles or _PARTICLES_TO_EVALUATE
+    plan, seed, particles = (
+        FitPlan((), plan.observed),
+        checked_seed(method.seed),
+        method.particles or _PARTICLES_TO_EVALUATE,
+    )
     progress("compiling and planning", 0.0)
     filter_, random, values = Filter(model, plan, data), np.random.default_rng(seed), np.zeros(0)
     simulator = filter_.choose_scheme(values)
@@ -168,7 +182,9 @@ def _about_the_filter(
     unexplained = np.mean([each.unexplained for each in all_], axis=0)[:, : len(data.row_numbers)] > 0.5
     for observed, own in zip(plan.observed, unexplained, strict=True):
         if rows := list(dict.fromkeys(data.row_numbers[own].tolist())):
-            named = ", ".join(map(str, rows[:_ROWS_NAMED])) + f" and {len(rows) - _ROWS_NAMED} more" * (len(rows) > _ROWS_NAMED)
+            named = ", ".join(map(str, rows[:_ROWS_NAMED])) + f" and {len(rows) - _ROWS_NAMED} more" * (
+                len(rows) > _ROWS_NAMED
+            )
             yield (
                 f"no particle can explain '{observed.column}' in row{'s' * (len(rows) > 1)} {named}. Look for a slip "
                 f"there, allow the model or its noise more room, or take more {spelt('particles')}"

@@ -18,7 +18,7 @@ from epizoo.inference.maximise import latin_hypercube
 from epizoo.inference.posterior.chains import Link, Trace, Tuning
 from epizoo.inference.posterior.filter import Filter, Filtered
 from epizoo.inference.posterior.prior import Prior
-from epizoo.stochastic.threads import on_all_cores
+from epizoo.stochastic import on_all_cores
 
 # The variance of the log-likelihood at which a sample costs least (Doucet and others 2015).
 _WANTED_VARIANCE, _REPLICATES, _ADJUSTMENTS = 1.0, 16, 5
@@ -61,7 +61,10 @@ class ParticleKernel:
 
     def step(self, link: Link, scale: float, tuning: Tuning, random: np.random.Generator) -> Link:
         size, root = len(link.position), np.linalg.cholesky(tuning.covariance)
-        shift, is_copied = root @ random.standard_normal(size), random.random() < _COPIED * min(1, _MANY / size)
+        shift, is_copied = (
+            root @ random.standard_normal(size),
+            random.random() < _COPIED * min(1, _MANY / size),
+        )
 
         def log_copy(position: Floats) -> float:
             distance = np.linalg.solve(root, position - tuning.centre)
@@ -80,19 +83,34 @@ class ParticleKernel:
     def retuned(self, tuning: Tuning, window: Trace, random: np.random.Generator) -> Tuning:
         """The particles must serve over the whole posterior, so they are tried at some of its draws."""
         positions = window.position.reshape(-1, len(tuning.centre))
-        return tuning._replace(setting=self.particles_for(random.permutation(positions)[:4], int(tuning.setting), random))
+        return tuning._replace(
+            setting=self.particles_for(random.permutation(positions)[:4], int(tuning.setting), random)
+        )
 
-    def particles_for(self, positions: Floats, particles: int, random: np.random.Generator, rounds: int = _ADJUSTMENTS) -> int:
+    def particles_for(
+        self, positions: Floats, particles: int, random: np.random.Generator, rounds: int = _ADJUSTMENTS
+    ) -> int:
         if self._given:
             return self._given
         for _ in range(rounds):
             try:
-                found = [replicates(self._filter, self._prior.values(each), particles, _REPLICATES // len(positions) * 2, random) for each in positions]
+                found = [
+                    replicates(
+                        self._filter,
+                        self._prior.values(each),
+                        particles,
+                        _REPLICATES // len(positions) * 2,
+                        random,
+                    )
+                    for each in positions
+                ]
             except EpizooError:
                 break
             with np.errstate(invalid="ignore"):
                 variances = [np.var([each.log_likelihood for each in own], ddof=1) for own in found]
-            factor = float(np.clip(np.nan_to_num(np.median(variances) / _WANTED_VARIANCE, nan=np.inf), 1 / 4, 4))
+            factor = float(
+                np.clip(np.nan_to_num(np.median(variances) / _WANTED_VARIANCE, nan=np.inf), 1 / 4, 4)
+            )
             events = max(np.mean([each.events for own in found for each in own]), 1.0)
             fewest = np.clip(_FEWEST_EVENTS / events, _FEWEST_PARTICLES, _MOST_FREE_PARTICLES)
             before, most = particles, np.clip(_MOST_EVENTS / events, FIRST_PARTICLES, _MOST_PARTICLES)
@@ -101,17 +119,29 @@ class ParticleKernel:
                 break
         return particles
 
-    def searched(self, positions: Floats, particles: int, random: np.random.Generator, progress: Progress) -> Floats:
+    def searched(
+        self, positions: Floats, particles: int, random: np.random.Generator, progress: Progress
+    ) -> Floats:
         """The best of a population that climbs from these `positions`, by the cross-entropy method."""
         size, links, centre = 16 + 8 * positions.shape[1], list[Link](), None
         for generation in range(_GENERATIONS):
             progress("searching", generation / _GENERATIONS)
             seeds = random.integers(_SEEDS, size=len(positions)).tolist()
-            new = on_all_cores([partial(self._link, each, particles, seed) for each, seed in zip(positions, seeds, strict=True)])
+            new = on_all_cores(
+                [
+                    partial(self._link, each, particles, seed)
+                    for each, seed in zip(positions, seeds, strict=True)
+                ]
+            )
             links = sorted([*links[:1], *new], key=lambda each: -each.log_density)
-            elite = np.array([each.position for each in links[: int(_ELITE * size)] if each.log_density > -math.inf])
+            elite = np.array(
+                [each.position for each in links[: int(_ELITE * size)] if each.log_density > -math.inf]
+            )
             # The better half of a sample from a posterior spans about this much.
-            if not len(elite) or links[0].log_density - links[len(links) // 2].log_density < 2 + elite.shape[1]:
+            if (
+                not len(elite)
+                or links[0].log_density - links[len(links) // 2].log_density < 2 + elite.shape[1]
+            ):
                 break
             # Taken about the old centre, the covariance stretches the way that the population is going.
             shifts, centre = elite - (elite.mean(0) if centre is None else centre), elite.mean(0)
@@ -120,8 +150,13 @@ class ParticleKernel:
 
     def first_positions(self, random: np.random.Generator) -> Floats:
         unknowns = self._prior.unknowns
-        guess, shares = self._prior.position([each.guess for each in unknowns]), latin_hypercube(random, 24 + 12 * len(unknowns), len(unknowns))
-        return np.vstack([guess, guess + random.normal(0, 0.3, (7, len(guess))), np.log(shares / (1 - shares))])
+        guess, shares = (
+            self._prior.position([each.guess for each in unknowns]),
+            latin_hypercube(random, 24 + 12 * len(unknowns), len(unknowns)),
+        )
+        return np.vstack(
+            [guess, guess + random.normal(0, 0.3, (7, len(guess))), np.log(shares / (1 - shares))]
+        )
 
 
 def covariance_of(shifts: Floats) -> Floats:

@@ -43,7 +43,9 @@ class Outlook:
     def __init__(self, model: Definition, plan: FitPlan, data: Data) -> None:
         self._model, self._plan, self._data, placement = model, plan, data, data.placement
         self._places = placement.labels(in_time=False)
-        self._last = np.array([self._latest(self._places == place) for place in range(self._places.max() + 1)])
+        self._last = np.array(
+            [self._latest(self._places == place) for place in range(self._places.max() + 1)]
+        )
         last = self._latest(np.ones(len(self._places), bool))
         earlier = placement.until[placement.until < placement.until[last]]
         spacing = placement.until[last] - (earlier.max() if len(earlier) else placement.since[last])
@@ -74,7 +76,9 @@ class Outlook:
             for place in np.unique(self._places[np.isfinite(values)]):
                 yield column, place, self._latest((self._places == place) & np.isfinite(values))
 
-    def predicted(self, values: Floats, expected: Floats, random: np.random.Generator) -> tuple[Curve, Forecast | None]:
+    def predicted(
+        self, values: Floats, expected: Floats, random: np.random.Generator
+    ) -> tuple[Curve, Forecast | None]:
         """Given the unknowns' `values` by draw, and what each expects by column and row."""
         data, known, new = self._data, len(self._places), self._drawn(values, expected, random)
         with np.errstate(all="ignore"):
@@ -88,7 +92,9 @@ class Outlook:
             ahead, observed = new[:, column, known + place :: len(self._last)], self._plan.observed[column]
             if observed.cumulative and data.totals is not None:
                 ahead = data.totals[column, row] + ahead.cumsum(1)
-            name = observed.column + (f"[{data.placement.place_of(self._model, row)}]" if self._places.any() else "")
+            name = observed.column + (
+                f"[{data.placement.place_of(self._model, row)}]" if self._places.any() else ""
+            )
             series[name], rows[name] = np.quantile(ahead, QUANTILES, axis=0), (column, row)
         return curve, Forecast(self._times, series, rows) if data.placement.timed else None
 
@@ -100,7 +106,9 @@ class Outlook:
         for column, observed in enumerate(self._plan.observed):
             means, extra = expected[draws, column], extras[draws, column]
             is_sound = np.isfinite(means) & np.isfinite(extra)
-            drawn = NOISES[observed.noise].draw(random, np.where(is_sound, means, 0), np.where(is_sound, extra, 1))
+            drawn = NOISES[observed.noise].draw(
+                random, np.where(is_sound, means, 0), np.where(is_sound, extra, 1)
+            )
             new[:, column] = np.where(is_sound, drawn, np.nan)
         return new
 

@@ -61,7 +61,8 @@ class Prior:
     def _values_and_slopes(self, position: Any) -> tuple[Any, Any]:
         xp, sigmoid = (jnp, jax.nn.sigmoid) if isinstance(position, Array) else (np, expit)
         low, width, units, signs = (
-            xp.broadcast_to(each, position.shape) for each in (self._low, self._high - self._low, self._units, self._signs)
+            xp.broadcast_to(each, position.shape)
+            for each in (self._low, self._high - self._low, self._units, self._signs)
         )
         coordinate = low + width * sigmoid(position)
         curved = xp.where(signs < 0, 0.0, coordinate)
@@ -73,8 +74,12 @@ class Prior:
         return np.asarray(self._values_and_slopes(position)[1])
 
     def position(self, values: Sequence[float] | Floats) -> Floats:
-        coordinates = np.array([each.coordinate(value) for each, value in zip(self.unknowns, values, strict=True)])
-        return np.asarray(logit(np.clip((coordinates - self._low) / (self._high - self._low), _INSIDE, 1 - _INSIDE)))
+        coordinates = np.array(
+            [each.coordinate(value) for each, value in zip(self.unknowns, values, strict=True)]
+        )
+        return np.asarray(
+            logit(np.clip((coordinates - self._low) / (self._high - self._low), _INSIDE, 1 - _INSIDE))
+        )
 
     def log_density(self, position: Array) -> Array:
         """Up to a constant."""
@@ -88,12 +93,16 @@ class Prior:
         return np.asarray(self._by_row(positions))
 
     def weighted(self, values: Floats, score: Score) -> Score:
-        """The score of a likelihood, with the written priors. Their slope squared stands in for their curvature."""
+        """The score of a likelihood, with the written priors. Their slope squared stands in for their
+        curvature.
+        """
         if not self._plan.priors:
             return score
         value, slopes = self.formulas.log_prior_with_slopes(values)
         # Where it pulls hard, a prior is taken to pull for about one unit of the search.
-        reach = np.array([each.slope(each.coordinate(v)) for each, v in zip(self.unknowns, values, strict=True)])
+        reach = np.array(
+            [each.slope(each.coordinate(v)) for each, v in zip(self.unknowns, values, strict=True)]
+        )
         pull = np.minimum(slopes**2, np.abs(slopes) / reach)
         return Score(score.value + float(value), score.gradient + slopes, score.information + np.diag(pull))
 

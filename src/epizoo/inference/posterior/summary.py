@@ -64,7 +64,9 @@ class Posterior:
 
     @property
     def spreads(self) -> dict[str, float]:
-        return {name: float(np.median(each)) for name, each in self.draws.items() if name not in self.estimates}
+        return {
+            name: float(np.median(each)) for name, each in self.draws.items() if name not in self.estimates
+        }
 
 
 def summarised(
@@ -77,13 +79,19 @@ def summarised(
     resumed: bool,
     can_diverge: bool = True,
 ) -> Posterior:
-    trace, names, free = chains.draws, [each.name for each in prior.unknowns], prior.unknowns[: len(plan.free)]
+    trace, names, free = (
+        chains.draws,
+        [each.name for each in prior.unknowns],
+        prior.unknowns[: len(plan.free)],
+    )
     values = prior.values(trace.position)
     flat, before = values.reshape(-1, len(names)), prior.draws(trace.position.reshape(-1, len(names)), random)
     draws, of_the_prior = _by_name(names, values), _by_name(names[: len(free)], before)
     derived = _by_name(list(plan.derived), prior.formulas.derived_at(flat).reshape(*values.shape[:2], -1))
     derived_before = _by_name(list(plan.derived), prior.formulas.derived_at(before))
-    bounds = {each.name: bound for each in free if (bound := _bound_reached(each, draws[each.name])) is not None}
+    bounds = {
+        each.name: bound for each in free if (bound := _bound_reached(each, draws[each.name])) is not None
+    }
     estimates = {name: _estimate(draws[name], own, name in bounds) for name, own in of_the_prior.items()}
     marginals = {name: _marginal(each) for name, each in draws.items()}
     doubts = list(_doubts(marginals, trace.flagged if can_diverge else 0 * trace.flagged))
@@ -101,7 +109,10 @@ def summarised(
         forecast,
         not doubts,
         resumed,
-        (*(f"the draws cannot be trusted: {each}" for each in doubts), *_notes(bounds, trace.flagged, doubts, can_diverge)),
+        (
+            *(f"the draws cannot be trusted: {each}" for each in doubts),
+            *_notes(bounds, trace.flagged, doubts, can_diverge),
+        ),
     )
 
 
@@ -113,14 +124,20 @@ def _marginal(draws: Floats) -> Marginal:
     if not np.ptp(draws):  # a derived value that reads nothing free, or chains that never moved
         return Marginal(float(draws.flat[0]), 0.0, np.nan, np.nan)
     found = diagnose(draws[..., None])
-    return Marginal(float(draws.mean()), float(draws.std(ddof=1)), float(found.r_hat[0]), float(found.size[0]))
+    return Marginal(
+        float(draws.mean()), float(draws.std(ddof=1)), float(found.r_hat[0]), float(found.size[0])
+    )
 
 
 def _estimate(draws: Floats, of_the_prior: Floats, is_at_a_bound: bool) -> Estimate:
     median, low, high = np.quantile(draws, QUANTILES).tolist()
     estimate = Estimate.between(median, low, high)
     is_the_prior = low < high and ((of_the_prior >= low) & (of_the_prior <= high)).mean() > _LITTLE_MORE
-    return replace(estimate, verdict="undetermined") if is_the_prior or is_at_a_bound or np.isnan(median) else estimate
+    return (
+        replace(estimate, verdict="undetermined")
+        if is_the_prior or is_at_a_bound or np.isnan(median)
+        else estimate
+    )
 
 
 def _bound_reached(unknown: Unknown, draws: Floats) -> float | None:
@@ -129,7 +146,11 @@ def _bound_reached(unknown: Unknown, draws: Floats) -> float | None:
     for bound, count, edge in ((unknown.high, counts[-1], edges[-1]), (unknown.low, counts[0], edges[0])):
         # Beside a far wider range, a small lower bound is as good as 0.
         is_zero = abs(bound) < edges[1] - edges[0]
-        if not is_zero and abs(edge - bound) < (edges[1] - edges[0]) / 2 and count > _AT_A_LIMIT * counts.max():
+        if (
+            not is_zero
+            and abs(edge - bound) < (edges[1] - edges[0]) / 2
+            and count > _AT_A_LIMIT * counts.max()
+        ):
             return bound
     return None
 
@@ -138,7 +159,11 @@ def _with_confounders(name: str, estimates: Mapping[str, Estimate], draws: Mappi
     if estimates[name].verdict != "undetermined":
         return estimates[name]
     ranks = {other: draws[other].ravel().argsort().argsort() for other in estimates}
-    tied = (other for other in ranks if other != name and abs(np.corrcoef(ranks[name], ranks[other])[0, 1]) > _CONFOUNDED)
+    tied = (
+        other
+        for other in ranks
+        if other != name and abs(np.corrcoef(ranks[name], ranks[other])[0, 1]) > _CONFOUNDED
+    )
     return replace(estimates[name], confounded_with=tuple(tied))
 
 
@@ -159,7 +184,9 @@ def _doubts(marginals: Mapping[str, Marginal], diverged: Floats) -> Iterator[str
         )
 
 
-def _notes(bounds: Mapping[str, float], flagged: Floats, doubts: list[str], can_diverge: bool) -> Iterator[str]:
+def _notes(
+    bounds: Mapping[str, float], flagged: Floats, doubts: list[str], can_diverge: bool
+) -> Iterator[str]:
     for name, bound in bounds.items():
         yield f"the posterior of '{name}' reaches its bound, {bound:g}, so the bound sets that limit, and not the data"
     if can_diverge and flagged.any() and not doubts:

@@ -66,8 +66,12 @@ def _check_calculable(formula: ir.Expr, span: Span, place: str, scope: Scope) ->
             return False
         if isinstance(node, ir.ParameterValue):
             return node.name not in scope.parameters or scope.parameters[node.name].listed is None
-        return isinstance(node, _CALCULABLE) or (isinstance(node, ir.Sum) and node.operand.axes >= {*node.over})
+        return isinstance(node, _CALCULABLE) or (
+            isinstance(node, ir.Sum) and node.operand.axes >= {*node.over}
+        )
 
     if not all(map(is_calculable, ir.walk([formula]))):
-        help = "write it with single parameters and tables by groups; not with compartments, flows, t or clocks"
+        help = (
+            "write it with single parameters and tables by groups; not with compartments, flows, t or clocks"
+        )
         raise mistake("E307", span, f"{place} can read only parameters", help)

@@ -33,7 +33,9 @@ def _stops(
 
 
 class Agenda:
-    def __init__(self, survey: Survey, windows: Floats, placements: Placements, looks: Sequence[float]) -> None:
+    def __init__(
+        self, survey: Survey, windows: Floats, placements: Placements, looks: Sequence[float]
+    ) -> None:
         self._survey, model = survey, survey.model
         self._slack = survey.plan.slack
         routes = [each.route for each in survey.program.routes]
