@@ -231,7 +231,7 @@ class FitResult(BaseResult):
             )
         )
         places = (
-            {"place": [placement.place_of(model, each) for each in row]}
+            {"place": [placement.place_of(model, each) for each in row.tolist()]}
             if placement.named_axes(model)
             else {}
         )

@@ -18,7 +18,9 @@ def fit(
         Option(
             "--method",
             metavar="likelihood|bayes|particle",
-            help="The last two give a posterior and a forecast; `particle` allows for chance in the epidemic.",
+            help=(
+                "The last two give a posterior and a forecast; `particle` allows for chance in the epidemic."
+            ),
         ),
     ] = "likelihood",
     evaluate: Annotated[

@@ -58,7 +58,7 @@ def _estimate(problem: Problem, peak: Peak, formulas: Formulas, index: int, seen
 
     gradient = tie(np.append(problem.values(peak.point), value))[1][:-1] * problem.slopes(peak.point)
     information = peak.score.information + _LEAST_INFORMATION * np.eye(len(gradient))
-    variance = min(gradient @ np.linalg.solve(information, gradient), 1.0)
+    variance = min(float(gradient @ np.linalg.solve(information, gradient)), 1.0)
     if not variance > 0:  # a step, or the very top of a peak
         return Estimate(value, None, None, "undetermined", followed=False)
 

@@ -115,6 +115,6 @@ def _about_the_search(
                 yield f"'{unknown.name}' is at its {side} bound, {bound:g}{advice}"
     for name in (name for name, each in estimates.items() if not each.followed):
         yield (
-            f"the profile of '{name}' could not be followed to its end, since the model or the search fails on "
-            "the way, so no limit is given there"
+            f"the profile of '{name}' could not be followed to its end, since the model or the search fails "
+            "on the way, so no limit is given there"
         )

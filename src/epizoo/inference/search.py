@@ -49,9 +49,9 @@ class Search:
             model = self._model
             engine.simulate(model, engine.output_times(model), estimate_error=False, detail=False)
             raise ComputationError(
-                f"{model.name}: at {'every starting point' if self._plan.free else 'its own values'}, the model "
-                "gives what the noise cannot have: a value that is not finite, a negative count, or a share "
-                "outside 0 to 1"
+                f"{model.name}: at {'every starting point' if self._plan.free else 'its own values'}, the "
+                "model gives what the noise cannot have: a value that is not finite, a negative count, or "
+                "a share outside 0 to 1"
             )
         return [self._refined(best), *others]
 

@@ -49,8 +49,8 @@ def sections(model: Definition, fit: Fit, posterior: Posterior) -> list[Section]
         Section(
             "Pairs",
             [
-                "The pairs that are most closely tied come first. Each chain has a colour, and they should mingle."
-                * bool(pairs),
+                "The pairs that are most closely tied come first. Each chain has a colour, and they should "
+                "mingle." * bool(pairs),
                 pairs,
             ],
         ),
@@ -66,7 +66,7 @@ def forecast_table(model: Definition, forecast: Forecast | None) -> Table:
         rows = [
             [name, moment(model.time, forecast.times[index]), *(number(each, 3) for each in band[:, index])]
             for name, band in forecast.series.items()
-            for index in shown
+            for index in shown.tolist()
         ]
     return Table(["Forecast of", "At", "Median", "95% from", "to"], "cnnnn", rows[:_MOST_LINES])
 
@@ -120,8 +120,8 @@ def _densities(posterior: Posterior) -> Iterator[Chart]:
             # Wide enough to show the prior's slope, but not so wide that the posterior is a spike.
             low, high = np.quantile(draws, [0.001, 0.999])
             ends = np.nanquantile(np.append(prior, [low, high]), [0.005, 0.995])
-            reach = np.clip(ends, [low - (high - low), high], [low, high + (high - low)])
-            edges = np.linspace(*reach, 2 * _BINS + 1)
+            first, last = np.clip(ends, [low - (high - low), high], [low, high + (high - low)])
+            edges = np.linspace(first, last, 2 * _BINS + 1)
             curves = {"posterior": _density(draws, edges), "prior": np.repeat(_density(prior, edges[::4]), 4)}
             yield Lines(name, Scale(x.label, edges), "density", curves, True, {"prior": GREY})
 
@@ -132,11 +132,7 @@ def _density(draws: Floats, edges: Floats) -> Floats:
 
 def _pairs(posterior: Posterior) -> list[Chart]:
     draws = {name: each for name, each in posterior.draws.items() if np.ptp(each)}
-    ranks = {name: each.ravel().argsort().argsort() for name, each in draws.items()}
-    pairs = sorted(
-        itertools.combinations(draws, 2),
-        key=lambda pair: -abs(np.corrcoef(*map(ranks.__getitem__, pair))[0, 1]),
-    )
+    pairs = sorted(itertools.combinations(draws, 2), key=lambda pair: -posterior.tie(*pair))
     chains, length = posterior.log_density.shape
     stride = max(1, chains * length // _MOST_DOTS)
     # Draw by draw, so that no chain lies on top of the others.

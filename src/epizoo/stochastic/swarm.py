@@ -57,7 +57,8 @@ class Swarm:
         if words > most:
             raise ComputationError(
                 f"{self._planner.model.name}: there is memory for about {run.last_number * most // words:,} "
-                f"particles of this model, and not for {run.last_number:,}\n  help: give fewer {spelt('particles')}"
+                f"particles of this model, and not for {run.last_number:,}\n"
+                f"  help: give fewer {spelt('particles')}"
             )
         kept, filled = np.empty(words), run.kept_starts[run.number]
         kept[:filled] = run.kept[:filled]

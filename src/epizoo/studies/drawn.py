@@ -65,7 +65,10 @@ def warnings_about(sources: Mapping[str, Source], draws: Draws, *, with_chance: 
     if not draws.is_trusted:
         yield "the fit warned that its draws cannot be trusted, so neither can these intervals"
     if draws.method == "particle" and not with_chance:
-        yield f"the fit allowed for chance in the epidemic, and these are expected values: add {spelt('runs')} for chance"
+        yield (
+            "the fit allowed for chance in the epidemic, and these are expected values: add "
+            f"{spelt('runs')} for chance"
+        )
     fixed = {
         name: [key for key in draws.keys if key not in _still_drawn(each, draws)]
         for name, each in sources.items()
@@ -76,6 +79,6 @@ def warnings_about(sources: Mapping[str, Source], draws: Draws, *, with_chance: 
     for name, keys in fixed.items():
         for key in (key for key in keys if key not in everywhere):
             yield (
-                f"the scenario '{name}' sets '{key}', so it does not take the fit's draws of it. To scale them "
-                "instead, give the model a factor that the scenario sets"
+                f"the scenario '{name}' sets '{key}', so it does not take the fit's draws of it. To scale "
+                "them instead, give the model a factor that the scenario sets"
             )

@@ -24,9 +24,9 @@ def differenced(table: Table, model: Definition, plan: FitPlan, data: Data) -> D
             data = _differences(table, model, observed, index, data)
         elif _is_fitted_as_a_total(observed, data.values[index], data):
             table.account.warn(
-                f"'{observed.column}' is fitted as a count since the start, but the errors of a running total "
-                "are not independent, so the intervals are too narrow. Write its model with new(FLOW), and add "
-                "'cumulative: true'"
+                f"'{observed.column}' is fitted as a count since the start, but the errors of a running "
+                "total are not independent, so the intervals are too narrow. Write its model with "
+                "new(FLOW), and add 'cumulative: true'"
             )
     return data
 

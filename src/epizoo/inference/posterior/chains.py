@@ -213,7 +213,7 @@ def _trace(links: list[list[Link]]) -> Trace:
 
 
 def _learnt(tuning: Tuning, window: Trace) -> Tuning:
-    """The window's own mean and covariance. The old covariance counts for a few moves, and keeps it regular."""
+    """The window's mean and covariance. The old covariance counts for a few moves, and keeps it regular."""
     positions = window.position.reshape(-1, len(tuning.centre))
     moves, old = np.diff(window.position, axis=1).any(-1).sum(), 2 * len(tuning.centre) + 5
     own = np.atleast_2d(np.cov(positions.T))

@@ -33,6 +33,8 @@ _PLAIN = [each.name for each in fields(Chains) if each.name not in ("tuning", "t
 class Checkpoint:
     """`chains` are those that were saved, if any were. Without a seed of its own, a fit takes theirs."""
 
+    chains: Chains | None
+
     def __init__(self, source: Source, data: Data, method: Method) -> None:
         folder = private_folder("chains")
         self._path = folder / f"{_digest(source, data, method)}.npz" if folder else None

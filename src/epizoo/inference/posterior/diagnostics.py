@@ -1,4 +1,4 @@
-"""Whether chains have mixed: rank-normalised R-hat and effective sizes (Vehtari and others 2021), by ArviZ."""
+"""Whether chains have mixed: R-hat and effective sizes of ranks (Vehtari and others 2021), by ArviZ."""
 
 from __future__ import annotations
 

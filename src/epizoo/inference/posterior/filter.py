@@ -158,7 +158,7 @@ class Filter:
     def _surprises(
         self, expected: Floats, densities: Floats, rows: np.ndarray, extras: Floats
     ) -> tuple[Floats, np.ndarray]:
-        """How far the best particle is below one that expects just what was seen; and whether none allows it."""
+        """How far the best particle is below a perfect one; and whether none allows what was seen."""
         seen = (self._data.values / self._data.trials)[:, rows]
         gaps = np.nan_to_num(
             self._log_densities(seen[None], rows, extras)[0] - densities.max(0), posinf=np.inf

@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,8 +89,9 @@ class Observing:
     def _within_limit(self, boxes: Sequence[Box]) -> Sequence[Box]:
         if len(boxes) > _MOST_BOXES:
             raise InputError(
-                f"{self._model.name}: {spelt('method', 'particle')} can place rows in at most {_MOST_BOXES} bands "
-                f"or points, and these need {len(boxes):,}\n  help: pool the rows into wider bands"
+                f"{self._model.name}: {spelt('method', 'particle')} can place rows in at most {_MOST_BOXES} "
+                f"bands or points, and these need {len(boxes):,}\n"
+                "  help: pool the rows into wider bands"
             )
         return boxes
 
@@ -109,12 +110,8 @@ class Observing:
                 self._outputs[f"{name} {cell}"] = at
             if groups:
                 self._grouped[name] = groups, tuple(f"{name} {cell}" for cell in cells)
-        levels = {**self._placement.levels, **dict(measure.levels)}
-        within = (
-            np.ravel_multi_index(np.broadcast_arrays(*(levels[axis] for axis in groups)), sizes)
-            if groups
-            else 0
-        )
+        levels: dict[str, Any] = {**self._placement.levels, **dict(measure.levels)}
+        within = sum(levels[axis] * math.prod(sizes[index + 1 :]) for index, axis in enumerate(groups))
         return np.array([firsts[box] for box in boxes]) + within
 
     def _total(self, measure: Measure, box: Box, groups: tuple[str, ...]) -> ex.Expr:
@@ -158,8 +155,9 @@ class Observing:
                 yield replace(flow, name=name, fraction=share(flow.fraction))
             else:
                 raise InputError(
-                    f"{self._model.name}: {spelt('method', 'particle')} cannot count the flow '{flow.name}' by "
-                    f"{box[0].coordinate.name}\n  help: it can count a rate, the end of a clock or a fixed fraction"
+                    f"{self._model.name}: {spelt('method', 'particle')} cannot count the flow '{flow.name}' "
+                    f"by {box[0].coordinate.name}\n"
+                    "  help: it can count a rate, the end of a clock or a fixed fraction"
                 )
 
 

@@ -129,8 +129,9 @@ def evaluate(model: Definition, plan: FitPlan, data: Data, method: Method, progr
     for observed in (each for each in plan.observed if each.unknown_spread):
         key = SPREADS[observed.noise]
         raise InputError(
-            f"{model.name}: the {key} of '{observed.column}' is not known, and {spelt('evaluate', True)} searches "
-            f"for nothing\n  help: give it beside the noise, as in '{key}: 10'"
+            f"{model.name}: the {key} of '{observed.column}' is not known, and {spelt('evaluate', True)} "
+            "searches for nothing\n"
+            f"  help: give it beside the noise, as in '{key}: 10'"
         )
     plan, seed, particles = (
         FitPlan((), plan.observed),
@@ -186,22 +187,26 @@ def _about_the_filter(
                 len(rows) > _ROWS_NAMED
             )
             yield (
-                f"no particle can explain '{observed.column}' in row{'s' * (len(rows) > 1)} {named}. Look for a slip "
-                f"there, allow the model or its noise more room, or take more {spelt('particles')}"
+                f"no particle can explain '{observed.column}' in row{'s' * (len(rows) > 1)} {named}. Look "
+                "for a slip there, allow the model or its noise more room, or take more "
+                f"{spelt('particles')}"
             )
     with np.errstate(invalid="ignore"):
         deviation = np.std([each.log_likelihood for each in repeats], ddof=1)
     if deviation > _NOISY:
         yield (
-            f"with {particles:,} particles the log-likelihood varies by {deviation:.2g} from one filter to the "
-            f"next, which is too much to trust: take more {spelt('particles')}"
+            f"with {particles:,} particles the log-likelihood varies by {deviation:.2g} from one filter to "
+            f"the next, which is too much to trust: take more {spelt('particles')}"
         )
 
 
 def _about_failures(trace: Trace, cause: str) -> Iterator[str]:
     if trace.flagged.mean() > _MOST_FAILED:
         reason = f". One cause: {cause}" if cause else ""
-        yield f"the model fails at {trace.flagged.mean():.0%} of the values that were proposed, and the posterior leaves those out{reason}"
+        yield (
+            f"the model fails at {trace.flagged.mean():.0%} of the values that were proposed, and the "
+            f"posterior leaves those out{reason}"
+        )
 
 
 def _about_the_steps(simulator: Simulator) -> Iterator[str]:

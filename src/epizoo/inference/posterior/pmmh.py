@@ -111,7 +111,7 @@ class ParticleKernel:
             factor = float(
                 np.clip(np.nan_to_num(np.median(variances) / _WANTED_VARIANCE, nan=np.inf), 1 / 4, 4)
             )
-            events = max(np.mean([each.events for own in found for each in own]), 1.0)
+            events = max(float(np.mean([each.events for own in found for each in own])), 1.0)
             fewest = np.clip(_FEWEST_EVENTS / events, _FEWEST_PARTICLES, _MOST_FREE_PARTICLES)
             before, most = particles, np.clip(_MOST_EVENTS / events, FIRST_PARTICLES, _MOST_PARTICLES)
             particles = int(np.clip(factor * particles, fewest, most))

@@ -1,4 +1,4 @@
-"""New observations under a posterior: at the rows of the table, and at rows that go on to the model's stop."""
+"""New observations under a posterior: at the rows of the table, and at more up to the model's stop."""
 
 from __future__ import annotations
 
@@ -118,8 +118,8 @@ class Outlook:
             outside, rows = ((own < low) | (own > high)).sum(), np.isfinite(own).sum()
             if binom.sf(outside - 1, rows, 0.05) < _SURPRISING:
                 yield (
-                    f"{outside} of the {rows} values of '{observed.column}' lie outside their 95% bands, so the "
-                    "model, its noise or its priors miss something, and the forecast is too sure"
+                    f"{outside} of the {rows} values of '{observed.column}' lie outside their 95% bands, so "
+                    "the model, its noise or its priors miss something, and the forecast is too sure"
                 )
 
 

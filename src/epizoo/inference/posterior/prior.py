@@ -112,8 +112,9 @@ class Prior:
         trials = np.vstack([guess, np.random.default_rng(0).logistic(size=(_DRAWS - 1, len(guess)))])
         if self._plan.priors and not np.isfinite(self.log_densities(trials)).any():
             raise InputError(
-                f"{name}: the priors are 0, negative or not a number at the model's values, and wherever else "
-                "they were tried within the bounds\n  help: look at their arguments, and at the bounds"
+                f"{name}: the priors are 0, negative or not a number at the model's values, and wherever "
+                "else they were tried within the bounds\n"
+                "  help: look at their arguments, and at the bounds"
             )
 
     def draws(self, positions: Floats, random: np.random.Generator) -> Floats:

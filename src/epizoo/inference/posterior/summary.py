@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import spearmanr
 
 from epizoo.aliases import Floats
 from epizoo.inference.posterior.chains import Chains
@@ -57,6 +58,9 @@ class Posterior:
     is_trusted: bool
     resumed: bool
     warnings: tuple[str, ...]
+
+    def tie(self, one: str, other: str) -> float:
+        return _tie(self.draws[one], self.draws[other])
 
     @property
     def medians(self) -> Floats:
@@ -158,29 +162,35 @@ def _bound_reached(unknown: Unknown, draws: Floats) -> float | None:
 def _with_confounders(name: str, estimates: Mapping[str, Estimate], draws: Mapping[str, Floats]) -> Estimate:
     if estimates[name].verdict != "undetermined":
         return estimates[name]
-    ranks = {other: draws[other].ravel().argsort().argsort() for other in estimates}
-    tied = (
-        other
-        for other in ranks
-        if other != name and abs(np.corrcoef(ranks[name], ranks[other])[0, 1]) > _CONFOUNDED
-    )
+    tied = (other for other in estimates if other != name and _tie(draws[name], draws[other]) > _CONFOUNDED)
     return replace(estimates[name], confounded_with=tuple(tied))
+
+
+def _tie(one: Floats, other: Floats) -> float:
+    """The size of Spearman's rank correlation."""
+    return (
+        abs(float(spearmanr(one.ravel(), other.ravel()).statistic)) if np.ptp(one) and np.ptp(other) else 0.0
+    )
 
 
 def _doubts(marginals: Mapping[str, Marginal], diverged: Floats) -> Iterator[str]:
     apart = {name: np.nan_to_num(each.r_hat, nan=np.inf, posinf=np.inf) for name, each in marginals.items()}
     if apart[name := max(apart, key=apart.__getitem__)] > _WORST_R_HAT:
         yield (
-            f"the chains disagree about '{name}' (R-hat {apart[name]:.3g}). There may be several peaks or a long "
-            f"ridge: look at the pairs in the report, and try narrower priors or more {spelt('draws')}"
+            f"the chains disagree about '{name}' (R-hat {apart[name]:.3g}). There may be several peaks or a "
+            f"long ridge: look at the pairs in the report, and try narrower priors or more {spelt('draws')}"
         )
     name = min(marginals, key=lambda each: marginals[each].ess)
     if marginals[name].ess < _LEAST_SIZE:
-        yield f"those of '{name}' are worth only {marginals[name].ess:.0f} independent ones. Take more {spelt('draws')}"
+        yield (
+            f"those of '{name}' are worth only {marginals[name].ess:.0f} independent ones. Take more "
+            f"{spelt('draws')}"
+        )
     if diverged.mean() > _MOST_FLAGGED:
         yield (
-            f"{diverged.sum():,.0f} of {diverged.size:,} steps diverged, so part of the posterior may be missed. "
-            "It has a narrow neck, a jump, or values at which the model fails: try narrower priors or bounds"
+            f"{diverged.sum():,.0f} of {diverged.size:,} steps diverged, so part of the posterior may be "
+            "missed. It has a narrow neck, a jump, or values at which the model fails: try narrower priors "
+            "or bounds"
         )
 
 
@@ -188,6 +198,12 @@ def _notes(
     bounds: Mapping[str, float], flagged: Floats, doubts: list[str], can_diverge: bool
 ) -> Iterator[str]:
     for name, bound in bounds.items():
-        yield f"the posterior of '{name}' reaches its bound, {bound:g}, so the bound sets that limit, and not the data"
+        yield (
+            f"the posterior of '{name}' reaches its bound, {bound:g}, so the bound sets that limit, and not "
+            "the data"
+        )
     if can_diverge and flagged.any() and not doubts:
-        yield f"{flagged.sum():,.0f} of {flagged.size:,} steps diverged, which is too few to change the intervals"
+        yield (
+            f"{flagged.sum():,.0f} of {flagged.size:,} steps diverged, which is too few to change the "
+            "intervals"
+        )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar, get_args
 
 from epizoo.errors import InputError
@@ -48,11 +49,11 @@ def read_fit(document: Entries, scope: Scope, model: Definition, *, searching: b
             return each_of(lambda pair: read(*pair), entries)
         return []
 
-    found = each_under("free", lambda *pair: _read_free(*pair, scope, model, log), needed=searching)
+    found = each_under("free", partial(_read_free, scope=scope, model=model, log=log), needed=searching)
     free = [each for entries in found for each in entries]
-    derived = each_under("derived", lambda *pair: read_derived(*pair, scope), needed="derived" in fields)
+    derived = each_under("derived", partial(read_derived, scope=scope), needed="derived" in fields)
     ranges = [each for each, _ in free]
-    observed = each_under("observe", lambda *pair: _read_observed(*pair, scope, ranges, log), needed=True)
+    observed = each_under("observe", partial(_read_observed, scope=scope, free=ranges, log=log), needed=True)
     log.raise_errors()
     if len(keys := [each.key for each in ranges]) > len(set(keys)):
         raise InputError(f"'{next(key for key in keys if keys.count(key) > 1)}' is free twice, once by '*'")
