@@ -72,12 +72,10 @@ def test_the_forecast_is_negative_binomial(fitted):
 
 
 def test_the_files_hold_the_draws_as_arviz_expects_them(fitted, folder):
-    import arviz_stats
-
     saved = json.loads((folder / "fit.json").read_text())
     with xr.open_datatree(folder / "posterior.nc") as tree:
         assert tree["posterior"]["rate"].dims == ("chain", "draw")
-        assert float(arviz_stats.ess(tree)["rate"]) == pytest.approx(saved["parameters"]["rate"]["ess"])
+        assert tree["posterior"]["rate"].median() == saved["parameters"]["rate"]["estimate"]
         assert tree["sample_stats"]["diverging"].sum() == saved["divergences"] == 0
         assert tree["observed_data"]["cases"].values.tolist() == CASES["cases"].tolist()
     page = (folder / "report.html").read_text()

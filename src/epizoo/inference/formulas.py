@@ -65,7 +65,7 @@ class Formulas:
         parameters = dict(self._model.parameters)
         for index, free in enumerate(self._plan.free):
             own, placeholder = parameters[free.entry[0]], free_value(free.key).name
-            changed: Any = jnp.ravel(own.values).at[np.array(free.entry[1])].set(values[index])
+            changed: Any = jnp.array(own.values).ravel().at[np.array(free.entry[1])].set(values[index])
             parameters[own.name] = replace(own, values=changed.reshape(own.values.shape))
             parameters[placeholder] = Parameter(placeholder, values[index])
         calculator = Calculator(self._model.axes, parameters, _OPERATIONS, jnp)
