@@ -4,6 +4,7 @@
 # ruff: noqa: NPY002, B023, C901
 
 import heapq
+import math
 
 import numpy as np
 from numba import njit
@@ -11,9 +12,9 @@ from scipy import special
 
 
 @njit
-def sir(runs, times, beta, gamma, herd):
+def sir(runs, times, beta, gamma, herd, seed=1):
     """Gillespie's direct method."""
-    np.random.seed(1)
+    np.random.seed(seed)
     series = np.empty((runs, len(times), 7))
     for run in range(runs):
         s, i, r, now, shown = herd - 1.0, 1.0, 0.0, 0.0, 0
@@ -166,3 +167,34 @@ def herds(runs, times, beta, gamma, sizes, seeded, days, kinds, nodes, destinati
                 advance(herd, until)
             infected[run, moment] = counts[:, 1].sum()
     return infected
+
+
+@njit
+def school_filter(in_bed, particles, beta, gamma, seed):
+    """The log-likelihood of daily negative binomial counts of an SIR, by a bootstrap filter."""
+    np.random.seed(seed)
+    states, total = np.empty((particles, 2)), 0.0
+    states[:, 0], states[:, 1] = 762, 1
+    running = np.empty(particles)
+    for seen in in_bed:
+        ways, weight = math.lgamma(seen + 10) - math.lgamma(10) - math.lgamma(seen + 1), 0.0
+        for particle in range(particles):
+            (s, i), now = states[particle], 0.0
+            while i:
+                infection = beta * s * i / 763
+                rate = infection + gamma * i
+                now += np.random.exponential() / rate
+                if now > 1:
+                    break
+                if np.random.random() * rate < infection:
+                    s, i = s - 1, i + 1
+                else:
+                    i -= 1
+            states[particle, 0], states[particle, 1], ratio = s, i, (0.95 * i + 1e-12) / 10
+            weight += np.exp(ways + seen * np.log(ratio) - (10 + seen) * np.log1p(ratio))
+            running[particle] = weight
+        total += np.log(weight / particles)
+        states = states[
+            np.searchsorted(running, (np.arange(particles) + np.random.random()) * weight / particles)
+        ]
+    return total

@@ -65,14 +65,14 @@ def sir_fit():
     )
 
 
-def flock_memory(years):
-    cases = epizoo.load("scrapie-flock").run(stop=years, every=1, step=1 / 48, error=False).flows["cases"]
+def flock_fit(years):
+    """The seconds and peak MB of the whole command, on a run's own yearly cases, from other first guesses."""
+    cases = epizoo.load("scrapie-flock").run(stop=years, every=1, error=False).flows["cases"]
     with tempfile.TemporaryDirectory() as folder:
         cases.diff().dropna().round().rename("deaths").to_csv(data := Path(folder) / "cases.csv")
-        return command("fit", model_file(FLOCK), data, "--step", "1/48")[2]
+        return command("fit", model_file(FLOCK), data, "--stop", years, "--set", "K=0.04")[1:]
 
 
 sir_fit()
 if sys.argv[1:] != ["sir"]:
-    flock_memory(4)
-    row("Fit of scrapie-flock, peak MB", *(f"{years} years: {flock_memory(years):.0f}" for years in (4, 40)))
+    row("Fit of scrapie-flock to 10 years", *map("{:.0f} {}".format, flock_fit(10), ("s", "MB")))

@@ -22,7 +22,7 @@ WITH_EXAMPLES = [
 ]
 LONG = (
     *("flock-records", "human-cases", "spreadsheet", "resistant-rams", "first-model", "bought-in-ewe"),
-    *("space", "analysis", "herds"),
+    *("space", "analysis", "herds", "forecast"),
 )
 
 

@@ -50,7 +50,9 @@ def test_a_running_total_that_falls_is_refused_by_row():
 
 
 def test_a_derived_ratio_has_the_profile_interval_of_a_binomial():
-    found = epizoo.fit(model_of(ARRIVALS + "      derived: {ratio: 'at(rate, herd, b) / at(rate, herd, a)'}"), NEW)
+    found = epizoo.fit(
+        model_of(ARRIVALS + "      derived: {ratio: 'at(rate, herd, b) / at(rate, herd, a)'}"), NEW
+    )
     exact = limits(lambda ratio: stats.binom.logpmf(50, 70, ratio / (1 + ratio)), 2.5)
     assert found.derived.loc["ratio", LIMITS].tolist() == pytest.approx(exact, rel=1e-3)
 

@@ -90,7 +90,7 @@ def fit(
 
 def estimate_data(estimate: Estimate) -> dict[str, Any]:
     """An estimate as it stands in JSON."""
-    keys = ("estimate", "low", "high", "verdict")
+    keys = ("estimate", "low", "high", "verdict", *["followed"] * (not estimate.followed))
     return {key: getattr(estimate, key) for key in keys} | {"confounded_with": list(estimate.confounded_with)}
 
 
