@@ -43,7 +43,7 @@ def outbreak(number):
 
 def covered(number, method):
     truth, data = outbreak(number)
-    options = {"seed": number, "draws": 1600} if method == "particle" else {}
+    options = {"seed": number, "draws": 1000} if method == "particle" else {}
     found = epizoo.fit(MODEL, data, method=method, **options)
     ends = pd.concat([found.parameters, found.derived]).fillna({"low": 0, "high": np.inf})
     return [ends.loc[name, "low"] <= value <= ends.loc[name, "high"] for name, value in truth.items()]

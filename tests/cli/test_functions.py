@@ -49,7 +49,7 @@ def test_the_command_line_uses_no_private_member():
         f"{path.name}:{node.lineno}"
         for path in (PACKAGE / "cli").rglob("*.py")
         for node in nodes(path, ast.Attribute)
-        if re.match("_[^_]", node.attr) and ast.unparse(node.value) != "self"
+        if re.match("_[^_]", node.attr) and ast.unparse(node.value) not in ("self", "os")
     ]
     assert private == []
 

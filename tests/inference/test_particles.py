@@ -95,7 +95,7 @@ def survivors(counts, chances, first):
 def test_each_particle_keeps_its_animals_own_ages():
     text = """
         time: {unit: year, start: 0, stop: 4}
-        axes: {age: {max: 10}}
+        axes: {age: {kind: age, max: 10}}
         compartments: {S: [age]}
         flows:
           birth: {to: S, at: 0, count: 20}

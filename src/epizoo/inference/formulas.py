@@ -65,8 +65,9 @@ class Formulas:
         parameters = dict(self._model.parameters)
         for index, free in enumerate(self._plan.free):
             own, placeholder = parameters[free.entry[0]], free_value(free.key).name
-            changed: Any = jnp.array(own.values).ravel().at[np.array(free.entry[1])].set(values[index])
-            parameters[own.name] = replace(own, values=changed.reshape(own.values.shape))
+            is_freed = np.isin(np.arange(own.values.size), free.entry[1]).reshape(own.values.shape)
+            changed: Any = jnp.where(is_freed, values[index], own.values)
+            parameters[own.name] = replace(own, values=changed)
             parameters[placeholder] = Parameter(placeholder, values[index])
         calculator = Calculator(self._model.axes, parameters, _OPERATIONS, jnp)
         return jnp.array([found.array for each in formulas if (found := calculator.values(each))], float)

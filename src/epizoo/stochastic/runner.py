@@ -129,9 +129,8 @@ def _make_room(plan: Plan, run: Run, kind: Room, room: int) -> None:
 
 
 def _allocate(run: Run, length: int, *names: str) -> None:
-    for name in names:
-        # With room to spare, two threads never write to one line of the processor's cache.
-        run.update(**{name: np.zeros(length + 16, Run.element_of(name))})
+    # With room to spare, two threads never write to one line of the processor's cache.
+    run.update(**{name: np.zeros(length + 16, Run.element_of(name)) for name in names})
 
 
 def new_run(plan: Plan, seed: int, times: Floats, report: Floats, logging: bool) -> Run:

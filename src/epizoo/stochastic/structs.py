@@ -25,11 +25,12 @@ _ELEMENTS = {"Ints": np.int64, "Floats": np.float64, "Bits": np.uint64}
 class Struct:
     """Each annotated field takes eight bytes: a number, or the address of an array kept alive here."""
 
-    _numbers: NDArray[np.void]
+    address: int
+    _views: tuple[memoryview[int], memoryview[float]]
 
     def __init__(self, **values: Any) -> None:
-        kinds = [(name, np.float64 if kind == "float" else np.int64) for name, kind in self.fields().items()]
-        vars(self)["_numbers"] = np.zeros(1, kinds)
+        words = np.zeros(len(self.fields()), np.int64)
+        vars(self).update(address=words.ctypes.data, _views=(words.data, words.view(np.float64).data))
         self.update(**values)
 
     @classmethod
@@ -42,24 +43,33 @@ class Struct:
         """The type of an array's elements, or None for a number."""
         return _ELEMENTS.get(cls.fields()[name])
 
-    @property
-    def address(self) -> int:
-        return self._numbers.ctypes.data
+    @classmethod
+    @cache
+    def _layout(cls) -> dict[str, tuple[int, Any, bool]]:
+        """Each field's place, the type of its elements, and whether it is a float."""
+        fields = enumerate(cls.fields().items())
+        return {name: (place, cls.element_of(name), kind == "float") for place, (name, kind) in fields}
 
     def update(self, **values: Any) -> None:
+        layout, (integers, floats), held = self._layout(), self._views, vars(self)
         for name, value in values.items():
-            if element := self.element_of(name):
-                vars(self)[name] = array = np.ascontiguousarray(value, element).reshape(-1)
-                value = array.ctypes.data
-            self._numbers[name] = value
+            place, element, is_float = layout[name]
+            if element:
+                held[name] = array = np.ascontiguousarray(value, element).ravel()
+                integers[place] = array.ctypes.data
+            elif is_float:
+                floats[place] = float(value)
+            else:
+                integers[place] = int(value)
 
     def __setattr__(self, name: str, value: Any) -> None:
         self.update(**{name: value})
 
     def __getattr__(self, name: str) -> Any:
-        if self.fields().get(name) not in ("int", "float"):
+        place, element, is_float = self._layout().get(name, (0, True, False))
+        if element:
             raise AttributeError(name)
-        return self._numbers[name].item()
+        return self._views[is_float][place]
 
 
 class Plan(Struct):

@@ -18,9 +18,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(
-    jobs: list[Callable[[], Value]], meanwhile: Callable[[], object] = lambda: None
-) -> list[Value]:
+def in_threads(jobs: list[Callable[[], Value]], meanwhile: Callable[[], object] | None = None) -> list[Value]:
+    if len(jobs) == 1 and meanwhile is None and threading.current_thread() is not threading.main_thread():
+        return [jobs[0]()]
     results: dict[int, Value] = {}
     errors: list[BaseException] = []
 
@@ -39,7 +39,8 @@ def in_threads(
     for thread in threads:
         while thread.is_alive():
             thread.join(_SECONDS_BETWEEN_LOOKS)
-            meanwhile()
+            if meanwhile:
+                meanwhile()
     if errors:
         raise errors[0]
     return [results[number] for number in range(len(jobs))]

@@ -33,7 +33,7 @@ from epizoo.stochastic import Simulator, on_all_cores
 # The likelihood that is stated is the mean of so many filters, which by default have so many particles.
 _FILTERS, _PARTICLES_TO_EVALUATE = 10, 2000
 # The draws whose filters are run again for the bands, and the paths that are taken from each.
-_PREDICTED, _PATHS, _PATHS_TO_EVALUATE = 500, 4, 100
+_PREDICTED, _PATHS, _PATHS_TO_EVALUATE = 250, 8, 100
 # With a larger deviation of the log-likelihood, chains stick and the standard error is itself unsure.
 _NOISY = 2.5
 _MOST_FAILED, _ROWS_NAMED = 0.01, 8

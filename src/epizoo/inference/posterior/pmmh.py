@@ -23,8 +23,8 @@ from epizoo.stochastic import on_all_cores
 # The variance of the log-likelihood at which a sample costs least (Doucet and others 2015).
 _WANTED_VARIANCE, _REPLICATES, _ADJUSTMENTS = 1.0, 16, 5
 # Events in a filter: so few cost less than its planning, and so many take some seconds.
-_FEWEST_EVENTS, _MOST_EVENTS = 1e5, 5e7
-FIRST_PARTICLES, _FEWEST_PARTICLES, _MOST_FREE_PARTICLES, _MOST_PARTICLES = 100, 20, 1000, 50_000
+_FEWEST_EVENTS, _MOST_EVENTS = 5e4, 5e7
+FIRST_PARTICLES, _FEWEST_PARTICLES, _MOST_FREE_PARTICLES, _MOST_PARTICLES = 100, 20, 200, 50_000
 # A random walk suits a normal posterior with steps of 2.56 / sqrt(d) (Sherlock and others 2015).
 _STRIDE, _ACCEPTED = 2.56, 0.15
 # The copy is Student's t. It serves for so large a share of the steps, and for less in many dimensions.
@@ -44,7 +44,7 @@ class ParticleKernel:
 
     def __init__(self, filter_: Filter, prior: Prior, particles: int | None) -> None:
         self._filter, self._prior, self._given = filter_, prior, particles
-        self.window, self.failure = 60 + 20 * len(prior.unknowns), ""
+        self.window, self.failure = 40 + 15 * len(prior.unknowns), ""
 
     def start(self, position: Floats, tuning: Tuning, random: np.random.Generator) -> Link:
         return self._link(position, int(tuning.setting), int(random.integers(_SEEDS)))
