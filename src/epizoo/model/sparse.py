@@ -11,10 +11,15 @@ from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property, lru_cache
 from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from epizoo.model import expressions as ex
 from epizoo.model.definition import Definition, Flow, GroupAxis
 from epizoo.model.infection import law_key, law_of
 from epizoo.model.links import SAME, Links, Support, links_of, support_of
+
+_WIDEST_BLOCK = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,9 +59,31 @@ class OverLinks(ex.Expr):
         return self.operand.axes - {self.links} | {ex.declared(self.links)}
 
 
+@dataclass(frozen=True, eq=False)
+class Blocks(Links):
+    """Links in blocks of one length and one own level. `shares` has a row for each block.
+
+    A block is filled up with copies of its last link, among which that link's weight is shared out by
+    halving, so that whole numbers add up exactly. A mask would cost a branch for each link.
+    """
+
+    shares: NDArray[np.float32]
+
+    @classmethod
+    def of(cls, links: Links) -> Blocks:
+        ranks = np.arange(len(links.own)) - np.searchsorted(links.own, links.own)
+        # The copies then add less than half to the links.
+        width = int(np.clip(len(ranks) // np.count_nonzero(ranks == 0) // 2, 1, _WIDEST_BLOCK))
+        firsts, places = np.flatnonzero(ranks % width == 0)[:, None], np.arange(width)
+        last = np.diff(firsts, axis=0, append=len(ranks)) - 1
+        halvings = np.maximum(np.minimum(places + 1, width - 1) - last, 0)
+        order = (firsts + np.minimum(places, last)).ravel()
+        return cls(links.axis, links.own[order], links.other[order], (0.5**halvings).astype(np.float32))
+
+
 class Linked(NamedTuple):
     model: Definition
-    links: Mapping[str, Links]
+    links: Mapping[str, Blocks]
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -73,7 +100,7 @@ def linked(model: Definition) -> Linked:
         return found if len(found.own) else links_of(model, Support(support.axis, (SAME,)))
 
     sparse, supports = on_links(model)
-    return Linked(sparse, {name: listed(support) for name, support in supports.items()})
+    return Linked(sparse, {name: Blocks.of(listed(support)) for name, support in supports.items()})
 
 
 def on_links(model: Definition) -> tuple[Definition, dict[str, Support]]:

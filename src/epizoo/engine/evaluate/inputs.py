@@ -14,8 +14,7 @@ from epizoo.model.definition import Definition, Entry, GroupAxis, Records
 from epizoo.model.expressions import declared
 from epizoo.model.grid import Adaptive, Grid
 from epizoo.model.landscape import land_cover, parameter_maps
-from epizoo.model.links import Links
-from epizoo.model.sparse import linked
+from epizoo.model.sparse import Blocks, linked
 
 # A row this little before the start, as a share of the run, is at the start.
 _ROUNDING = 1e-9
@@ -38,6 +37,9 @@ class RowData(NamedTuple):
 class LinkData(NamedTuple):
     own: ArrayLike
     other: ArrayLike
+    # Those of `Blocks`, and the own level of each block.
+    shares: ArrayLike
+    owners: ArrayLike
     distances: ArrayLike
     # For each sparse table, where each link is among its values.
     places: dict[str, ArrayLike]
@@ -134,11 +136,13 @@ def _row_data(flow: Records, model: Definition) -> RowData:
     )
 
 
-def _link_data(links: Links, model: Definition) -> LinkData:
+def _link_data(links: Blocks, model: Definition) -> LinkData:
     tables = (each for each in model.parameters.values() if each.listed is not None)
     return LinkData(
         links.own.astype(np.int32),
         links.other.astype(np.int32),
+        links.shares,
+        links.own[:: links.shares.shape[1]].astype(np.int32),
         np.zeros(0) if links.axis.positions is None else links.distances,
         {each.name: links.places_in(each) for each in tables if declared(each.by[0]) == links.axis.name},
     )

@@ -8,6 +8,7 @@ from jax import Array
 
 from epizoo.engine.evaluate.inputs import Inputs
 from epizoo.engine.geometry.layout import Layout
+from epizoo.engine.xla import materialised
 from epizoo.model import expressions as ex
 from epizoo.model.sparse import OfLink
 
@@ -18,12 +19,11 @@ def gathered(array: Array, links: str, inputs: Inputs, layout: Layout) -> Array:
     dims = layout.dim(axis), layout.dim(ex.partner(axis))
     if all(array.shape[dim] == 1 for dim in dims):
         return array
-    ends = tuple(
-        end if array.shape[dim] > 1 else 0 for end, dim in zip((data.own, data.other), dims, strict=True)
-    )
-    picked = (
-        jnp.moveaxis(array, dims, (0, 1)).at[ends].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    )
+    ends = [end for end, dim in zip((data.own, data.other), dims, strict=True) if array.shape[dim] > 1]
+    # Otherwise a level's value is computed again for each of its links.
+    ready = jnp.moveaxis(materialised(array), dims, (0, 1))
+    ready = ready.squeeze([each for each in (0, 1) if ready.shape[each] == 1])
+    picked = ready.at[tuple(ends)].get(mode="promise_in_bounds", wrap_negative_indices=False)
     restored = jnp.moveaxis(picked[:, None, None], (1, 2), [dim + 1 for dim in dims])
     return jnp.swapaxes(restored, 0, layout.dim(links) + 1)[0]
 
@@ -31,13 +31,15 @@ def gathered(array: Array, links: str, inputs: Inputs, layout: Layout) -> Array:
 def by_level(array: Array, links: str, inputs: Inputs, layout: Layout, *, of_partner: bool = False) -> Array:
     """For each level, the sum of `array` over the links that it owns, or of which it is the partner."""
     axis, data, dim = ex.declared(links), inputs.links[links], layout.dim(links)
-    values = jnp.moveaxis(array, dim, 0)
+    values, (blocks, width) = jnp.moveaxis(array, dim, 0), jnp.shape(data.shares)
+    values = values * jnp.reshape(data.shares, (-1, *[1] * (values.ndim - 1))).astype(float)
+    if of_partner:
+        levels = data.other
+    else:
+        # A scatter takes one value at a time, so each block is summed first.
+        values, levels = values.reshape(blocks, width, *values.shape[1:]).sum(1), data.owners
     sums = jax.ops.segment_sum(
-        jnp.broadcast_to(values, (layout.sizes[links], *values.shape[1:])),
-        data.other if of_partner else data.own,
-        layout.sizes[axis],
-        indices_are_sorted=not of_partner,
-        mode="promise_in_bounds",
+        values, levels, layout.sizes[axis], indices_are_sorted=not of_partner, mode="promise_in_bounds"
     )
     return jnp.swapaxes(jnp.moveaxis(sums, 0, dim), dim, layout.dim(axis))
 
