@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.cells import Cell, is_missing, quoted
-from epizoo.files.numbers import is_number
+from epizoo.files.dates import is_date_or_serial, orders_shown
+from epizoo.files.numbers import is_number, parse_number
 from epizoo.files.tables import Table
+from epizoo.spelling import spelt
 
 _ROWS_SHOWN = 20
 
@@ -42,8 +46,41 @@ class Faults:
             self.add(name, column.where(bad.__contains__), cause)
             self.table.replace(name, column.mapped(lambda cell: "" if cell in bad else cell))
 
-    def screen_numbers(self, name: str) -> None:
+    def numbers(self, name: str) -> Floats:
+        """The column, with NaN where a cell is blank or wrong."""
         self.screen(name, is_number, "not a number")
+        if mark := self._settled(name, self.table.decimal_mark):
+            cause = f"not a number with '{mark}' as the decimal mark (see {spelt('decimal')})"
+            other = "," if mark == "." else "."
+            if any(other in str(cell) for cell in self.table.column(name).distinct):
+                self.screen(name, lambda cell: parse_number(cell, mark) is not None, cause)
+        return self.table.numbers(name)
+
+    def screen_dates(self, name: str) -> None:
+        self.screen(name, is_date_or_serial, "not a date")
+        if order := self._settled(name, self.table.date_order):
+            cause = f"not a date in the order {order} (see {spelt('dates')})"
+            self.screen(name, lambda cell: orders_shown([cell]) <= {order}, cause)
+
+    def _settled(self, name: str, convention: Callable[[list[Cell]], str]) -> str | None:
+        """The convention of a column. If that is in doubt, none of it is read."""
+        column = self.table.column(name)
+        with self.attempt(name), self.table.reading(name, column):
+            return convention(column.distinct)
+        self.table.replace(name, column.mapped(lambda _: ""))
+        return None
+
+    @contextmanager
+    def attempt(self, name: str) -> Iterator[None]:
+        """An error in reading a column is one more fault, and the last that is told of that column."""
+        try:
+            yield
+        except InputError as error:
+            self._lines.append(str(error).removeprefix(self.table.name).lstrip(",: "))
+            self._wrong[name] = np.ones(len(self.table), bool)
+
+    def __bool__(self) -> bool:
+        return bool(self._lines)
 
     def refuse(self) -> None:
         if len(self._lines) == 1:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import NamedTuple
 
 from epizoo.files.classes import is_class
 from epizoo.files.dates import is_date
 from epizoo.files.genotypes import split_genotype
-from epizoo.files.numbers import parse_number
 from epizoo.files.vocabulary import folded
+
+# The exponent is that with which a small stored number is written.
+_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e-\d\d)?", re.ASCII)
 
 
 class Axis(NamedTuple):
@@ -63,6 +66,7 @@ def _loosely(text: str) -> str:
     return re.sub(r"(?<=[^\W\d_])[_.-]+(?=\w)|(?<=\w)[_.-]+(?=[^\W\d_])", "", text)
 
 
-def _as_number(text: str) -> float | None:
-    """A spreadsheet drops the zeros of 01 and 1.50."""
-    return parse_number(text.replace(",", "."), ".")
+def _as_number(text: str) -> Decimal | None:
+    """A spreadsheet drops the zeros of 01 and 1.50. Every digit counts, and 1E5 is a name."""
+    text = text.replace(",", ".")
+    return Decimal(text) if _DECIMAL.fullmatch(text) else None

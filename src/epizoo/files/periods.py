@@ -166,27 +166,33 @@ def _runs_of_months(table: Table, name: str) -> list[np.ndarray]:
 
 
 def _each(table: Table, period: Callable[..., Period | None], *columns: np.ndarray) -> list[Period | None]:
-    periods: list[Period | None] = []
-    for index, parts in enumerate(np.transpose(columns)):
-        periods.append(None if np.isnan(parts).any() else period(*map(int, parts)))
-        if periods[-1] is None and not np.isnan(parts).any():
-            raise table.error(index, None, f"the calendar has no {'-'.join(f'{part:.0f}' for part in parts)}")
+    rows = np.transpose(columns)
+    known = ~np.isnan(rows).any(1)
+    periods = [period(*map(int, parts)) if each else None for parts, each in zip(rows, known, strict=True)]
+    wrong = known & np.array([each is None for each in periods])
+    _refuse(table, None, wrong, lambda row: f"the calendar has no {'-'.join(f'{n:.0f}' for n in rows[row])}")
     return periods
+
+
+def _refuse(table: Table, name: str | None, wrong: np.ndarray, cause: Callable[[int], str]) -> None:
+    """The first wrong row has its cause, and the others are listed."""
+    if wrong.any():
+        first = int(np.argmax(wrong))
+        rest = wrong & (np.arange(len(wrong)) > first)
+        raise table.error(first, name, cause(first) + f"; likewise {table.listed(rest)}" * bool(rest.any()))
 
 
 def _whole(table: Table, name: str) -> np.ndarray:
     values = table.numbers(name)
-    for index in np.flatnonzero((values % 1 > 0) | (values < 0))[:1]:
-        raise table.error(int(index), name, f"{values[index]:g} is not a whole {name}")
+    _refuse(table, name, (values % 1 > 0) | (values < 0), lambda row: f"{values[row]:g} is not a whole {name}")
     return values
 
 
 def _named(table: Table, name: str, number: Callable[[str], int | None], wanted: str) -> np.ndarray:
     texts = table.texts(name)
     numbers = {text: number(text) for text in set(texts) if text}
-    for index, text in enumerate(texts):
-        if text and numbers[text] is None:
-            raise table.error(index, name, f"{quoted(text)} is not {wanted}")
+    wrong = np.array([bool(text and numbers[text] is None) for text in texts])
+    _refuse(table, name, wrong, lambda row: f"{quoted(str(texts[row]))} is not {wanted}")
     return np.array([numbers[text] if text else np.nan for text in texts], float)
 
 

@@ -305,7 +305,7 @@ class Table:
         """Finite numbers, and NaN when missing."""
         column = self.column(name)
         with self.reading(name, column):
-            return numbers.parse_numbers(column.distinct, self._mark(column.distinct))[column.codes]
+            return numbers.parse_numbers(column.distinct, self.decimal_mark(column.distinct))[column.codes]
 
     def measurements(self, name: str, *, counts: bool) -> Measurements:
         """One that is merged over several rows stands in the first alone."""
@@ -313,7 +313,7 @@ class Table:
         self._merged.pop(column := str(self.find(name)), None)
         cells = self._cells[column].cells
         with self.reading(name):
-            return parse_measurements(cells, self._mark(cells), counts=counts)
+            return parse_measurements(cells, self.decimal_mark(cells), counts=counts)
 
     def holds_numbers(self, name: str) -> bool:
         return _is_numeric(self.column(name).distinct)
@@ -328,12 +328,26 @@ class Table:
         with self.reading(name):
             if seasons := dates.seasons_of_two_years(cells, self.options.dates):
                 return seasons
-            order = (
-                (self.options.dates if self.options.dates in ("dmy", "mdy") else None)
-                or _settle(dates.orders_shown, cells, (each.distinct for each in self._evidence()))
-                or dates.customary_order(cells)
-            )
-            return dates.parse_periods(cells, order, self._epoch)
+            return dates.parse_periods(cells, self.date_order(cells), self._epoch)
+
+    def date_order(self, cells: list[Cell]) -> str:
+        """Whether the day or the month comes first in a column. It raises `CellError` if nothing tells."""
+        return (
+            (self.options.dates if self.options.dates in ("dmy", "mdy") else None)
+            or _settle(dates.orders_shown, cells, (each.distinct for each in self._evidence()))
+            or dates.customary_order(cells)
+        )
+
+    def decimal_mark(self, cells: list[Cell]) -> str:
+        """That of a column. It raises `CellError` if it matters and nothing tells."""
+        if all(not isinstance(cell, str) or cell.isdigit() for cell in cells):
+            return "."
+        numeric = (each.distinct for each in self._evidence() if _is_numeric(each.distinct))
+        return (
+            self.options.decimal
+            or _settle(numbers.marks_shown, cells, numeric)
+            or numbers.customary_mark(cells, self._separator)
+        )
 
     def long(self, columns: Sequence[str], key: str, value: str) -> None:
         """Turn `columns` into rows: their names go to a new column `key`, and their cells to `value`."""
@@ -412,16 +426,6 @@ class Table:
 
     def _evidence(self) -> list[Column]:
         return self._whole or list(self._cells.values())
-
-    def _mark(self, cells: list[Cell]) -> str:
-        if all(not isinstance(cell, str) or cell.isdigit() for cell in cells):
-            return "."
-        numeric = (each.distinct for each in self._evidence() if _is_numeric(each.distinct))
-        return (
-            self.options.decimal
-            or _settle(numbers.marks_shown, cells, numeric)
-            or numbers.customary_mark(cells, self._separator)
-        )
 
     def _match(self, name: str) -> str | None:
         matches = [column for column in self.columns if column == name]

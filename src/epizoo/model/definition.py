@@ -106,8 +106,9 @@ class Parameter:
     raster: Raster | None = None
     classes: tuple[float, ...] = ()
     listed: NDArray[np.int64] | None = None
-    # How its file was read, if it has one.
+    # How its file was read, if it has one; and if it is by one axis, each value's row there, or 0.
     account: Account | None = None
+    rows: NDArray[np.int64] | None = None
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,7 @@ def _placement(table: Table, model: Definition, used: np.ndarray, *, counted: bo
         for name, band in bands.items()
         if isinstance(axis := model.axes.get(name), ClockAxis) and axis.kind == "age"
     )
-    if times := read_times(table, model.time, used, next(ages, None)):
+    if times := read_times(table, model, used, next(ages, None)):
         return Placement(times.time, times.since, times.until, True, levels, bands).of(used)
     if not levels and not bands and used.sum() > 1:
         options = [advice_for_axis(table, model, column) for column in table.account.unused]
@@ -134,6 +134,6 @@ def _placement(table: Table, model: Definition, used: np.ndarray, *, counted: bo
             f"the columns are {', '.join(table.columns)}. "
             f"Name the right one with {next(filter(None, options), spelt('columns', {'time': 'NAME'}))}",
         )
-    table.account.period = "the stop; new counts are since the start"
+    table.account.period = "the whole run for new counts, and the stop for all else"
     stop = np.full(len(table), model.time.stop)
     return Placement(stop, np.full_like(stop, model.time.start), stop, False, levels, bands).of(used)

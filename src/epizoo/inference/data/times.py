@@ -19,13 +19,17 @@ from epizoo.files.tables import Table
 from epizoo.files.vocabulary import SYNONYMS, word_key
 from epizoo.inference.data.placement import Band
 from epizoo.model.calendar import to_time
-from epizoo.model.definition import Timing
+from epizoo.model.definition import Definition, Timing, is_sudden
 from epizoo.spelling import spelt
 
 TIME_COLUMNS = ("time", "date", "t")
 _SLACK = 1e-9
 # A row this many spans after the stop is in other units than the model.
 _FAR = 20
+# No solver takes two times for one if they differ by these shares of the run and of `t` itself.
+_OF_THE_RUN, _OF_T = 2e-7, 1e-10
+_A_DAY = "the days after the previous date up to its own for new counts, and its own date for all else"
+_A_MOMENT = "the time since the previous one for new counts, and its own moment for all else"
 _DAY = datetime.timedelta(days=1)
 
 
@@ -35,8 +39,9 @@ class Times(NamedTuple):
     until: Floats
 
 
-def read_times(table: Table, timing: Timing, used: np.ndarray, ages: Band | None) -> Times | None:
+def read_times(table: Table, model: Definition, used: np.ndarray, ages: Band | None) -> Times | None:
     """None if no column tells the time. Rows that are not `used` still count as previous times."""
+    timing, lead = model.time, _lead(model)
     column = next(
         (name for name in TIME_COLUMNS if table.has(name) and not _is_time_of_day(table, name)), None
     )
@@ -45,19 +50,32 @@ def read_times(table: Table, timing: Timing, used: np.ndarray, ages: Band | None
     )
     if outright:
         since, until = _interval(table, outright, timing)
+        if table.account.period != _A_MOMENT:
+            since, until = since - lead, until - lead
         found = Times(_spans(table, column, timing)[1] if column else until, since, until)
         table.account.period, column = "its own interval", f"{outright}_to"
     elif column := column or period_column(table):
         since, until = _spans(table, column, timing)
+        middle, early = (since + until) / 2, lead * (since < until)
+        since, until = since - early, until - early
         known = np.unique(until[np.isfinite(until)])
         previous = np.append(timing.start, known)[np.minimum(np.searchsorted(known, until), len(known))]
-        found = Times((since + until) / 2, np.where(since == until, previous, since), until)
+        found = Times(middle, np.where(since == until, previous, since), until)
     elif ages and not table.account.columns.get(table.find("cohort") or "") and table.has("cohort"):
         found, column = _by_cohort(table, timing, ages), "cohort"
+        found = Times(found.time, found.since - lead, found.until - lead)
     else:
         return None
-    _check(table, column, timing, found, used)
+    _check(table, column, timing, found, used, lead)
     return Times(*(np.maximum(each, timing.start) for each in found))
+
+
+def _lead(model: Definition) -> float:
+    """How much earlier a period is taken, since the counts at a time include the events at that time."""
+    time = model.time
+    longest = max(time.stop - time.start, time.step or 0)
+    lead = _OF_THE_RUN * longest + _OF_T * max(abs(time.start), abs(time.stop))
+    return lead * any(map(is_sudden, model.flows.values()))
 
 
 def has_times(table: Table) -> bool:
@@ -95,7 +113,7 @@ def _spans(table: Table, column: str, timing: Timing) -> tuple[Floats, Floats]:
     account, plain = table.account, column.startswith(TIME_COLUMNS) and not table.holds_dates(column)
     if plain and (not column.startswith("date") or timing.origin is None):
         times = durations(table, column, f"the time, in {timing.unit}s", timing.unit)
-        account.period = "a moment; new counts are since the time before"
+        account.period = _A_MOMENT
         if word_key(str(table.find(column))) in {"year", *SYNONYMS["year"]} and holds_years(table, column):
             option = spelt("columns", {"year": table.find(column)})
             account.warn(
@@ -108,7 +126,7 @@ def _spans(table: Table, column: str, timing: Timing) -> tuple[Floats, Floats]:
         return table.numbers(column), table.numbers(column) + 1
     periods = read_periods(table, column)
     kind = kind_of(periods)
-    account.period = "a day; new counts are since the date before" if kind == "a day" else kind
+    account.period = _A_DAY if kind == "a day" else kind
     return _as_times(
         table,
         column,
@@ -134,7 +152,7 @@ def _interval(table: Table, name: str, timing: Timing) -> tuple[Floats, Floats]:
     first, last = f"{name}_from", f"{name}_to"
     table.require(first, last)
     since, until = _spans(table, first, timing)[0], _spans(table, last, timing)[1]
-    is_day, ending = (table.account.period or "").startswith("a day"), "the end of the interval"
+    is_day, ending = table.account.period == _A_DAY, "the end of the interval"
     if is_day:
         begins, ends = (
             [each and each[0] for each in table.written_periods(column)] for column in (first, last)
@@ -176,11 +194,11 @@ def _by_cohort(table: Table, timing: Timing, ages: Band) -> Times:
     return Times((born[0] + born[1]) / 2 + age, born[0] + age, born[1] + age)
 
 
-def _check(table: Table, column: str, timing: Timing, found: Times, used: np.ndarray) -> None:
+def _check(table: Table, column: str, timing: Timing, found: Times, used: np.ndarray, lead: float) -> None:
     time, since, until = found
     span = timing.stop - timing.start
     table.refuse(column, used & ~np.isfinite(time + since + until), "the row has a value but no time")
-    early = np.minimum(time, since) < timing.start - _SLACK * span
+    early = np.minimum(time, since) < timing.start - lead - _SLACK * span
     table.refuse(column, used & early, f"this is before the model's start, t = {timing.start:g}")
     table.refuse(column, used & (until < since), "the interval ends before it begins")
     if (far := used & (np.maximum(since, time) > timing.stop + _FAR * span)).any():

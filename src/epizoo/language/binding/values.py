@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epizoo.aliases import Floats
+from epizoo.files.account import listed_rows
 from epizoo.language.binding.names import written
 from epizoo.language.text.diagnostics import Log, Span, mistake
 from epizoo.model import expressions as ir
@@ -62,7 +63,7 @@ def check_values(
                 for _, values in _alternatives(each.operands[0], calculator):
                     _check_bound(values, "non-negative", each.span, each.place, calculator)
             elif known := calculator.values(each.operands[0]):
-                _check_bound(known, each.rule, each.span, each.place, calculator)
+                _check_bound(known, each.rule, each.span, each.place, calculator, each.parameters)
             elif listed := _on_listed_pairs(each.operands[0], calculator):
                 _check_bound(listed, each.rule, each.span, each.place, calculator)
 
@@ -103,16 +104,27 @@ def _alternatives(root: ir.Expr, calculator: Calculator) -> Iterator[tuple[ir.Ex
                 yield node, Values((), _value_range(table))
 
 
-def _check_bound(values: Values, bound: str, span: Span, place: str, calculator: Calculator) -> None:
+def _check_bound(
+    values: Values, bound: str, span: Span, place: str, calculator: Calculator, read: Iterable[str] = ()
+) -> None:
+    """The rows of the wrong values are named, in the files of those parameters that are `read`."""
     for rule in ("finite", bound):
-        if not (holds := _HOLDS[rule](values.array)).all():
-            value, cell = _first(values, ~holds, calculator)
-            raise mistake(
-                "E402",
-                span,
-                f"{place} must be {rule}, but is {value:g}{cell}",
-                "check the values that it reads",
-            )
+        if (wrong := ~_HOLDS[rule](values.array)).any():
+            value, cell = _first(values, wrong, calculator)
+            others = int(wrong.sum()) - 1
+            message = f"{place} must be {rule}, but is {value:g}{cell}"
+            message += f", and is wrong in {others:,} more place{'s' * (others > 1)}" * bool(others)
+            tables = (calculator.parameters[name] for name in sorted(read))
+            rows = dict.fromkeys(filter(None, (_rows_in(table, values, wrong) for table in tables)))
+            raise mistake("E402", span, message + f": see {'; '.join(rows)}" * bool(rows), "check the values that it reads")
+
+
+def _rows_in(table: Parameter, values: Values, wrong: NDArray[np.bool_]) -> str | None:
+    if table.rows is None or table.account is None or len(table.by) > 1 or table.by[0] not in values.axes:
+        return None
+    places = np.unique(np.nonzero(wrong)[values.axes.index(table.by[0])])
+    numbers = sorted(filter(None, table.rows[places].tolist()))
+    return f"{listed_rows(numbers)} of {table.account.file}" if numbers else None
 
 
 def _check_frequencies(requirement: Requirement, calculator: Calculator, spans: Mapping[str, Span]) -> None:

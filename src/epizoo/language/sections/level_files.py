@@ -88,8 +88,7 @@ def _levels(table: Table, column: str, faults: Faults) -> tuple[str, ...]:
 
 
 def _coordinate(table: Table, column: str, faults: Faults) -> Floats:
-    faults.screen_numbers(column)
-    values = table.numbers(column)
+    values = faults.numbers(column)
     faults.add(column, np.isnan(values), "no position")
     table.take(column, "a coordinate of the position")
     warn_of_length(table, column)

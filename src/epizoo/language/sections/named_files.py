@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
 from epizoo.errors import InputError
+from epizoo.files.cells import as_text
 from epizoo.files.dates import SERIALS
 from epizoo.files.levels import Axes, Axis, match_levels
 from epizoo.files.periods import has_parts, holds_years
@@ -25,6 +27,7 @@ from epizoo.spelling import Speller, spelling
 FILE_OPTIONS = ("dates", "decimal", "sheet", "encoding")
 TIME_COLUMNS = (TIME, "time", "date")
 SOURCE, DESTINATION = "source", "destination"
+_SPELLINGS_SHOWN = 5
 T = TypeVar("T")
 
 
@@ -90,3 +93,17 @@ def note_spellings(table: Table, column: str, levels: Mapping[str, str]) -> None
     """Enters the level that each text means. Of many, those that stand for themselves are passed over."""
     kept = (pair for pair in levels.items() if len(levels) < MANY_LEVELS or pair[0] != pair[1])
     table.account.words[str(table.find(column))] = dict(sorted(kept))
+
+
+def note_levels(table: Table, column: str, levels: Mapping[str, str], axis: str, scope: Scope) -> None:
+    """As `note_spellings`. Among identifiers, one that is spelt otherwise may be another, so it warns too."""
+    note_spellings(table, column, levels)
+    group = scope.axes.get(declared(axis))
+    are_ids = isinstance(group, GroupAxis) and not group.alleles and (group.column or len(group.levels) >= MANY_LEVELS)
+    if are_ids and (mended := {text: level for text, level in levels.items() if text != level}):
+        pairs = ", ".join(f"'{text}' as '{level}'" for text, level in islice(mended.items(), _SPELLINGS_SHOWN))
+        more = f" and {len(mended) - _SPELLINGS_SHOWN:,} more" * (len(mended) > _SPELLINGS_SHOWN)
+        rows = table.listed(table.column(column).where(lambda cell: as_text(cell) in mended))
+        table.account.warn(
+            f"'{table.find(column)}' is not spelt as any {declared(axis)} is in {rows}. Taken: {pairs}{more}"
+        )

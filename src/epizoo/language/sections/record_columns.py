@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.files.cells import Cell, as_text, is_missing
+from epizoo.files.cells import Cell, as_text, is_missing, quoted
 from epizoo.files.classes import is_class
 from epizoo.files.columns import Indices
-from epizoo.files.dates import is_date_or_serial, kind_of
+from epizoo.files.dates import kind_of
 from epizoo.files.faults import Faults
 from epizoo.files.numbers import is_number
 from epizoo.files.periods import period_column, read_periods
@@ -24,7 +24,7 @@ from epizoo.language.sections.named_files import (
     TIME_COLUMNS,
     is_plain_time,
     matched_levels,
-    note_spellings,
+    note_levels,
 )
 from epizoo.model.calendar import to_time
 from epizoo.model.definition import MANY_LEVELS, ClockAxis, Flow, GroupAxis, Records, Rows
@@ -44,6 +44,7 @@ class RecordColumns:
     def __init__(self, table: Table, flow: Flow, scope: Scope) -> None:
         self.table, self.flow, self.scope = table, flow, scope
         self.faults = Faults(table)
+        self._roles: dict[str, str] = {}
         axes = [scope.axes[name] for name in flow.counted_by(scope.compartments)]
         self.groups = [axis for axis in axes if isinstance(axis, GroupAxis)]
         self.clocks = [axis for axis in axes if isinstance(axis, ClockAxis) and axis.kind != "load"]
@@ -88,18 +89,20 @@ class RecordColumns:
     def _times(self) -> Floats:
         table, timing, name = self.table, self.scope.time, self._time_column()
         is_mistyped = name == "date" and timing.origin and not table.holds_numbers(name)
-        if is_plain_time(table, name, timing) and not is_mistyped:
-            self.faults.screen_numbers(name)
-            times = durations(table, name, f"the time, in {timing.unit}s", timing.unit)
-        else:
-            times = self._dates(name)
+        times = np.zeros(len(table))
+        with self.faults.attempt(name):
+            if is_plain_time(table, name, timing) and not is_mistyped:
+                self.faults.numbers(name)
+                times = durations(table, name, f"the time, in {timing.unit}s", timing.unit)
+            else:
+                times = self._dates(name)
         self.faults.add(name, np.isnan(times), "no time")
         return times
 
     def _dates(self, name: str) -> Floats:
         table, codes = self.table, np.arange(len(self.table))
         if name in TIME_COLUMNS:
-            self.faults.screen(name, is_date_or_serial, "not a date")
+            self.faults.screen_dates(name)
             column = table.column(name)
             table, codes = table.only(column.firsts), column.codes
         periods = read_periods(table, name)
@@ -129,6 +132,11 @@ class RecordColumns:
             if not (name := table.best_for(flow.across, ["other", DESTINATION])):
                 self._require("other", flow.across, _LIKE_A_DESTINATION)
             levels[partner(flow.across)] = self._level(str(name), partner(flow.across), True)
+            if (stay := levels[flow.across] == levels[partner(flow.across)]).any():
+                effect = "so they stay in it" if flow.target else "so nothing is moved or counted"
+                table.account.warn(
+                    f"'{flow.name}' leads from a {flow.across} to itself in {table.listed(stay)}, {effect}"
+                )
         return levels
 
     def _names_for(self, axis: str) -> list[str]:
@@ -173,20 +181,32 @@ class RecordColumns:
             elif blank.any():
                 note = f"for want of a level, {table.listed(blank)} may draw from any {axis.name}"
                 (table.account.warn if axis.column else table.account.notes.append)(note)
-        table.take(name, f"the {axis.name}" + " to which they move" * (of != axis.name))
-        note_spellings(table, name, {text: axis.levels[index] for text, index in known.items()})
+        self._claim(name, f"the {axis.name}" + " to which they move" * (of != axis.name))
+        note_levels(table, name, {text: axis.levels[index] for text, index in known.items()}, of, self.scope)
         return found
+
+    def _claim(self, name: str, role: str) -> None:
+        if (earlier := self._roles.setdefault(str(self.table.find(name)), role)) != role:
+            raise self.table.error(None, name, f"it cannot be both {earlier} and {role}; check 'columns'")
+        self.table.take(name, role)
 
     def _counts(self) -> Floats:
         table = self.table
         if not table.has("count"):
             table.account.notes.append("each is one animal")
             return np.ones(len(table))
-        self.faults.screen_numbers("count")
-        counts = table.numbers("count")
+        self._claim("count", "the count")
+        self.faults.screen("count", lambda cell: "%" not in str(cell), "a share and not a count")
+        counts = self.faults.numbers("count")
         self.faults.add("count", np.isnan(counts), "no count")
         self.faults.add("count", counts < 0, "a negative count")
-        table.take("count", "the count")
+        if (broken := counts % 1 > 0).any():
+            first = int(np.argmax(broken))
+            table.account.warn(
+                f"'{table.find('count')}' is no whole number in {table.listed(broken)}: "
+                f"{quoted(table.cells('count')[first])} is taken as {counts[first]:g} animals. "
+                "With whole animals, such a count is rounded up or down at random"
+            )
         warn_of_scale(table, "count", counts=True)
         return counts
 
@@ -203,7 +223,7 @@ class RecordColumns:
         table = self.table
         if not table.has(name):
             return np.full(len(table), blank)
-        self.faults.screen_numbers(name)
+        self.faults.numbers(name)
         values = durations(table, name, role, self.scope.time.unit, by_name=table.find(name) != name)
         return np.where(np.isnan(values), blank, values)
 
@@ -230,9 +250,10 @@ class RecordColumns:
             self.faults.screen(
                 name, lambda cell: is_class(as_text(cell)), "not a class such as <1, 2-3 or 5+"
             )
-            ends = classes(
-                table, name, f"the band of {clock.name} to draw from", self.scope.time.unit, by_name=True
-            )
+            ends = (np.full(len(table), np.nan),) * 2
+            with self.faults.attempt(name):
+                role = f"the band of {clock.name} to draw from"
+                ends = classes(table, name, role, self.scope.time.unit, by_name=True)
             low, high = np.nan_to_num(ends[0]), np.where(np.isnan(ends[1]), math.inf, ends[1])
         else:
             return None

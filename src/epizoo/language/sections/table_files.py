@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from epizoo.files.cells import as_text
 from epizoo.files.classes import is_class
 from epizoo.files.columns import Column, Indices
 from epizoo.files.dates import is_year, kind_of, parse_period
+from epizoo.files.faults import Faults
 from epizoo.files.levels import Axes, Axis, match_levels
 from epizoo.files.numbers import is_number
 from epizoo.files.outline import fill_labels
@@ -29,7 +30,7 @@ from epizoo.language.sections.named_files import (
     group_axes,
     is_plain_time,
     matched_levels,
-    note_spellings,
+    note_levels,
     options_of,
     reading,
 )
@@ -65,10 +66,19 @@ def read_listing(
         columns = [_find_column(table, axis, by, scope) for axis in by]
         fill_labels(table, list(map(written, by)))
         is_long = column or (len(table.columns) == 3 and any(map(table.has, names)))
-        if len(by) == 2 and None in columns and not is_long:
-            table = table if any(columns) else _with_named_corner(file, options, axes, scope)
-            return _matrix_rows(table, by, columns, scope), table.account
-        return _long_rows(table, names, name, by, columns, scope), table.account
+        is_matrix = len(by) == 2 and None in columns and not is_long
+        if is_matrix and not any(columns):
+            table = _with_named_corner(file, options, axes, scope)
+        faults = Faults(table)
+        if is_matrix:
+            listing = _matrix_rows(faults, by, columns, scope)
+        else:
+            values, keys = _long_columns(table, names, name, by, columns, scope)
+            listing = _listing(faults, values, keys, scope)
+            if "default" not in fields and len(by) == 1 and scope.is_group(by[0]):
+                _require_values(faults, values, keys[0], listing, scope.indices(by[0]))
+        faults.refuse()
+        return listing, table.account
 
 
 def _with_named_corner(file: Scalar, options: TableOptions, axes: Axes, scope: Scope) -> Table:
@@ -97,7 +107,7 @@ def _keys(table: Table, column: str, axis: str, scope: Scope) -> Column:
     if not scope.is_clock(axis):
         texts = table.column(column).mapped(as_text)
         levels = _levels(filter(None, map(str, texts.distinct)), axis, scope)
-        note_spellings(table, column, levels)
+        note_levels(table, column, levels, axis, scope)
         return texts.mapped(lambda text: levels.get(str(text), text))
     if table.holds_numbers(column):
         return _as_texts(durations(table, column, f"the {written(axis)}", scope.time.unit))
@@ -127,23 +137,33 @@ def _as_texts(values: Floats) -> Column:
     return Column.of(["" if math.isnan(value) else repr(value) for value in values.tolist()])
 
 
-def _listing(table: Table, column: str, keys: list[Column], scope: Scope) -> Listing:
+def _listing(faults: Faults, column: str, keys: list[Column], scope: Scope) -> Listing:
     """The rows that have a value in `column`. The account names the others."""
-    values = table.numbers(column)
+    table, values = faults.table, faults.numbers(column)
     warn_of_scale(table, column)
     if not is_class(column):
         warn_of_other_time(table, column, scope.time.unit)
     if (blank := np.isnan(values)).any():
         table.account.notes.append(f"left out for want of a value in '{column}': {table.listed(blank)}")
     unplaced = np.any([~each.where(bool) for each in keys], axis=0)
-    table.refuse(None, unplaced & ~blank, "this row has a value, but does not say what for")
+    faults.add(column, unplaced & ~blank, "a value that does not say what it is for")
     rows = np.flatnonzero(~blank)
     return Listing([each.only(rows) for each in keys], values[rows], table.row_numbers[rows])
 
 
-def _long_rows(
+def _require_values(faults: Faults, column: str, keys: Column, listing: Listing, levels: Container[str]) -> None:
+    """Each level needs one. A negative value is judged where it is used, which other faults would put off."""
+    values, given = faults.table.numbers(column), set(listing.keys[0].distinct)
+    if np.isnan(values).any():
+        faults.add(column, keys.where(lambda key: key in levels and key not in given), "no value")
+    if faults:
+        faults.add(column, values < 0, "a negative value, which no count or rate can be,")
+
+
+def _long_columns(
     table: Table, names: list[str], name: str, by: tuple[str, ...], found: list[str | None], scope: Scope
-) -> Listing:
+) -> tuple[str, list[Column]]:
+    """The name of the column of values, and the keys."""
     for axis, column in zip(by, found, strict=True):
         if column is None:
             raise table.error(None, None, f"no column '{written(axis)}' among {listed(table.columns)}")
@@ -156,12 +176,12 @@ def _long_rows(
         advice = f"; choose one, as in 'column: {rest[0]}'" if rest and not is_named else ""
         raise table.error(None, None, f"no column {wanted} among {listed(table.columns)}{advice}")
     table.take(values, f"the values of {name}")
-    return _listing(table, values, keys, scope)
+    return values, keys
 
 
-def _matrix_rows(table: Table, by: tuple[str, ...], found: list[str | None], scope: Scope) -> Listing:
+def _matrix_rows(faults: Faults, by: tuple[str, ...], found: list[str | None], scope: Scope) -> Listing:
     """One column holds the keys on one axis, and the header those on the other."""
-    down = 1 if found[1] and not found[0] else 0
+    table, down = faults.table, 1 if found[1] and not found[0] else 0
     label = found[down] or table.columns[0]
     keys, across = _keys(table, label, by[down], scope), by[1 - down]
     columns = table.account.unused
@@ -177,7 +197,7 @@ def _matrix_rows(table: Table, by: tuple[str, ...], found: list[str | None], sco
     parts = []
     for column in columns:
         head = Column([heads[column]], np.zeros(len(table), np.int64))
-        parts.append(_listing(table, column, [head, keys] if down else [keys, head], scope))
+        parts.append(_listing(faults, column, [head, keys] if down else [keys, head], scope))
     if not parts:
         raise table.error(None, None, "the table has no column of values")
     labels, values, numbers = zip(*parts, strict=True)

@@ -52,6 +52,7 @@ class _Given(NamedTuple):
     span: Span
     origin: Callable[[int], tuple[Span, str]]
     account: Account | None = None
+    numbers: Indices | None = None
 
 
 def read_table_parameter(
@@ -92,7 +93,11 @@ def read_table_parameter(
             f"{fields.what} has no value for {names}",
             "add what is missing, or a 'default'",
         )
-    return Parameter(name, values, about, by, knots, interpolate, account=given.account)
+    rows = None
+    if given.numbers is not None and len(by) == 1:
+        rows = np.zeros(len(values), np.int64)
+        rows[cells[0]] = given.numbers
+    return Parameter(name, values, about, by, knots, interpolate, account=given.account, rows=rows)
 
 
 def _is_sparse(by: tuple[str, ...], count: int, scope: Scope) -> bool:
@@ -150,7 +155,7 @@ def _from_file(name: str, by: tuple[str, ...], fields: Fields, scope: Scope) -> 
         for axis, column in zip(by, keys, strict=True)
     )
     found = list(map(places, by, keys))
-    return _Given(by, found, values, file.span, lambda index: (file.span, origin(np.array([index]))), account)
+    return _Given(by, found, values, file.span, lambda index: (file.span, origin(np.array([index]))), account, numbers)
 
 
 def _nested_rows(
