@@ -63,14 +63,14 @@ def compare(
         below: The level under which it should fall.
         runs: Make so many runs of each with whole animals. The next four options are then `simulate`'s.
     """
-    source, call = begin(model, Changes(set), out)
+    names = [scenarios] if isinstance(scenarios, str) else list(scenarios or ())
+    source, call = begin(model, Changes(set, among=names), out)
     outputs = Outputs(Schedule.read(times, every), tol, error, breakdowns=False)
     watched = Watched(cases, prevalence, below)
     watched.check(source.definition)
     chance = Chance.if_asked(runs, seed, method, workers=workers, scheduler=scheduler)
     if chance and tol is not None:
         raise InputError(f"{spelt('tol')} refines expected values, so it cannot go with {spelt('runs')}")
-    names = [scenarios] if isinstance(scenarios, str) else list(scenarios or ())
     with progress_bar(progress) as advance:
         from epizoo.studies import comparison
 

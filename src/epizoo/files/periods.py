@@ -184,7 +184,9 @@ def _refuse(table: Table, name: str | None, wrong: np.ndarray, cause: Callable[[
 
 def _whole(table: Table, name: str) -> np.ndarray:
     values = table.numbers(name)
-    _refuse(table, name, (values % 1 > 0) | (values < 0), lambda row: f"{values[row]:g} is not a whole {name}")
+    _refuse(
+        table, name, (values % 1 > 0) | (values < 0), lambda row: f"{values[row]:g} is not a whole {name}"
+    )
     return values
 
 

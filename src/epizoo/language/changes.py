@@ -66,7 +66,9 @@ def with_values(settings: Mapping[str, object], scope: Scope) -> dict[str, Param
     each_of(assign, _flattened(settings))
     for values in changed.values():
         values.flags.writeable = False
-    return {name: replace(scope.parameters[name], values=values, rows=None) for name, values in changed.items()}
+    return {
+        name: replace(scope.parameters[name], values=values, rows=None) for name, values in changed.items()
+    }
 
 
 def _flattened(settings: Mapping[str, object]) -> Iterator[tuple[str, object]]:

@@ -48,7 +48,10 @@ class AxisText:
 
 @dataclass(frozen=True)
 class ParameterText:
-    """`value` is one line. A table has the labels and values of its first `entries`, and so many `more`."""
+    """`value` is one line. A table has the labels and values of its first `entries`, and so many `more`.
+
+    The entries of a long table by herd are a few figures that sum it up.
+    """
 
     name: str
     value: str
@@ -154,6 +157,17 @@ def _parameter(parameter: Parameter, model: Definition) -> ParameterText:
     values = [f"{value:.6g}" for value in parameter.values.flat[:_MOST_ENTRIES]]
     if not parameter.by:
         return ParameterText(parameter.name, values[0], parameter.about)
+    by, is_sparse = tuple(map(written, parameter.by)), parameter.listed is not None
+    if model.herds and model.herds.name in parameter.by and parameter.values.size > _MOST_ENTRIES:
+        figures = zip(
+            ("least", "median", "greatest"), np.quantile(parameter.values, [0, 0.5, 1]), strict=True
+        )
+        summary = (
+            ("values", f"{parameter.values.size:,}"),
+            *((name, f"{each:.6g}") for name, each in figures),
+        )
+        line = ", ".join(map(": ".join, summary))
+        return ParameterText(parameter.name, line, parameter.about, by, summary, 0, is_sparse)
     if parameter.raster is not None:
         labels = (
             [*(f"class {class_label(code)}" for code in parameter.classes), "default"]
@@ -167,7 +181,6 @@ def _parameter(parameter: Parameter, model: Definition) -> ParameterText:
     line = ", ".join(f"{label}: {value}" for label, value in entries[:_ENTRIES_IN_A_LINE])
     line += f" and {count - _ENTRIES_IN_A_LINE} more" if count > _ENTRIES_IN_A_LINE else ""
     line = f"{Path(parameter.raster.name).name}; {line}" if parameter.raster else line
-    by, is_sparse = tuple(map(written, parameter.by)), parameter.listed is not None
     return ParameterText(
         parameter.name, line, parameter.about, by, entries, int(count) - len(entries), is_sparse
     )

@@ -18,7 +18,8 @@ from epizoo.language.changes import Cells, Value
 from epizoo.language.passes import Checked, check_model, check_parameter_values
 from epizoo.language.sections.fit import read_fit
 from epizoo.language.sections.flows import warnings_about_flows
-from epizoo.language.sections.keys import find_entries, spelt_out
+from epizoo.language.sections.keys import find_entries, parameter_named, spelt_out
+from epizoo.language.sections.reach import warnings_about_reach
 from epizoo.language.sections.tables import warnings_about_tables
 from epizoo.language.text import documents
 from epizoo.language.text.diagnostics import Log, ModelError, Text, each_of, mistake
@@ -49,6 +50,7 @@ class Source:
             *dict.fromkeys(each for account in self.accounts for each in account.warnings),
             *warnings_about_tables(self.definition),
             *warnings_about_flows(self.definition, self.document.section("flows")),
+            *warnings_about_reach(self.definition, self.document),
         )
 
     @property
@@ -96,6 +98,29 @@ class Source:
         if any(each is not None for each in (stop, step, cells)):
             source = source._with_numerics(stop, step, cells)
         return source._with_values(set) if set else source
+
+    def set_in_scenarios(self, settings: Mapping[str, object], names: Sequence[str]) -> Source:
+        """As `changed(set=...)`; but a parameter that only the scenarios `names` have is set in those."""
+        settings = as_mapping("set", settings)
+        shared = {k: v for k, v in settings.items() if parameter_named(k) in self.definition.parameters}
+        base, left = self.changed(set=shared), settings.keys() - shared.keys()
+        document, unknown = base.document, set(left)
+        for name in (each for each in self.scenarios if left and each in names):
+            scenario = base._with_scenario(name)
+            own = {
+                k: v
+                for k, v in settings.items()
+                if k in left and parameter_named(k) in scenario.definition.parameters
+            }
+            written = scenario.changed(set=own)._current_document().section("parameters")
+            for parameter in map(parameter_named, own):
+                document = document.with_value_at(
+                    ("scenarios", name, "parameters", parameter), written[parameter]
+                )
+            unknown -= own.keys()
+        return replace(base, document=document).changed(
+            set={k: v for k, v in settings.items() if k in unknown}
+        )
 
     def accepts(self, keys: Sequence[str], points: Floats) -> bool:
         """Whether every row of `points`, as values of `keys`, surely passes the checks of `changed`.
@@ -201,8 +226,13 @@ class Changes:
     stop: Value | None = None
     step: Value | None = None
     cells: Cells | None = None
+    # The scenarios whose own parameters `set` may name too. If it is empty, those are all.
+    among: Sequence[str] | None = None
 
     def applied_to(self, source: Source) -> Source:
+        if self.set and self.among is not None:
+            source = source.set_in_scenarios(self.set, self.among or source.scenarios)
+            return replace(self, set=None).applied_to(source)
         return source.changed(
             set=self.set, scenario=self.scenario, stop=self.stop, step=self.step, cells=self.cells
         )

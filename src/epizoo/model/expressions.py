@@ -308,21 +308,31 @@ class Gametes(Expr):
         return self.operand.axes - {self.axis} | {alleles_of(self.axis)}
 
 
+def is_equality(node: Expr) -> bool:
+    return isinstance(node, Compare) and node.operator == "=="
+
+
+def with_children(node: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """`node` with `change` applied to each of its children."""
+
+    def part(value: object) -> object:
+        if isinstance(value, tuple):
+            return tuple(map(part, value))
+        return change(value) if isinstance(value, Expr) else value
+
+    return type(node)(*(part(getattr(node, field.name)) for field in fields(node)))
+
+
 def rewritten(root: Expr, change: Callable[[Expr], Expr]) -> Expr:
     """`root` with `change` applied to every node, the leaves first."""
     done: dict[Expr, Expr] = {}
 
-    def visit(value: object) -> object:
-        if isinstance(value, tuple):
-            return tuple(map(visit, value))
-        if not isinstance(value, Expr):
-            return value
-        if value not in done:
-            done[value] = change(type(value)(*(visit(getattr(value, field.name)) for field in fields(value))))
-        return done[value]
+    def visit(node: Expr) -> Expr:
+        if node not in done:
+            done[node] = change(with_children(node, visit))
+        return done[node]
 
-    visit(root)
-    return done[root]
+    return visit(root)
 
 
 def without_cancelling(root: Expr) -> Expr:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
-from epizoo.model.definition import Definition, Records
+from epizoo.model.definition import DAYS_IN, Definition, Records, Timing
 from epizoo.model.expressions import partner
 
 # A warning names this many rows.
@@ -28,8 +29,18 @@ def _short_row(model: Definition, flow: Records, index: int, present: float) -> 
     levels = {axis: rows.levels[axis][index] for axis in flow.by if axis not in ways}
     places = [f" in {axis} '{model.levels(axis)[level]}'" for axis, level in levels.items() if level >= 0]
     if rows.ages is not None:
-        places.append(f" with {flow.age} from {rows.ages[0, index]:g} to {rows.ages[1, index]:g}")
+        low, high = (_length(each, model.time) for each in rows.ages[:, index].tolist())
+        places.append(f" with {flow.age} from {low or 0}" + (f" to {high}" if high else " up"))
     return (
         f"{rows.file}, row {rows.numbers[index]}, asks for {rows.counts[index]:.6g} of "
         f"{', '.join(flow.sources)}{''.join(places)}, where there are {present:.6g}"
     )
+
+
+def _length(value: float, time: Timing) -> str | None:
+    """In the longest unit of which it is a whole number, as a file would have it. None for an open end."""
+    if not 0 < value < math.inf:
+        return None
+    counts = {unit: round(value / time.length_of(unit), 6) for unit in DAYS_IN}
+    unit = next((unit for unit, count in counts.items() if count and count % 1 == 0), time.unit)
+    return f"{counts[unit]:g} {unit}{'s' * (counts[unit] != 1)}"

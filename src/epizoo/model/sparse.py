@@ -7,7 +7,7 @@ between them an expression is what it was.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
 from typing import Literal, NamedTuple
 
@@ -153,11 +153,6 @@ def _may_be_linked(axis: str, model: Definition) -> bool:
 def _pair_by_pair(root: ex.Expr, links: str, model: Definition) -> ex.Expr:
     axis = ex.declared(links)
 
-    def part(value: object) -> object:
-        if isinstance(value, tuple):
-            return tuple(map(part, value))
-        return moved(value) if isinstance(value, ex.Expr) else value
-
     @cache
     def moved(node: ex.Expr) -> ex.Expr:
         if ex.partner(axis) not in node.axes:
@@ -175,6 +170,6 @@ def _pair_by_pair(root: ex.Expr, links: str, model: Definition) -> ex.Expr:
                 return OnLinks(node, links)
             case ex.AtPartner(_, own) if own == axis:
                 return OnLinks(node, links)
-        return type(node)(*(part(getattr(node, each.name)) for each in fields(node)))
+        return ex.with_children(node, moved)
 
     return moved(root)

@@ -100,6 +100,7 @@ class Dots:
     values: Floats
     label: str
     top: float
+    ringed_from: float = np.inf
 
 
 Chart = Lines | Bars | HeatMap | Tiles | Dots

@@ -25,7 +25,7 @@ from epizoo.report.tables import number
 
 _INCHES, _WIDE_INCHES = (5.0, 2.9), (10.3, 3.4)
 _FEW_POINTS = 15
-_INK, _RULE = "#3e4c59", "#c3cad2"
+_INK, _RULE, _RING = "#3e4c59", "#c3cad2", "#c2410c"
 _SHADES = LinearSegmentedColormap.from_list("epizoo", SHADES)
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -210,6 +210,10 @@ def _draw_dots(chart: Dots, axes: Axes) -> None:
         cmap=_SHADES, vmin=0, vmax=chart.top or 1,
         edgecolors=_RULE, linewidths=size / 60 + 0.15, rasterized=True,
     )  # fmt: skip
+    x, y = chart.positions[chart.values >= chart.ringed_from].T
+    axes.scatter(
+        x, y, s=size, facecolors="none", edgecolors=_RING, linewidths=size / 50 + 0.3, rasterized=True
+    )
     axes.set_aspect("equal", "datalim")
     axes.margins(0.04)
     axes.locator_params(nbins=4)

@@ -35,10 +35,11 @@ def of_a_run(solution: Solution, detail: Detail, axis: GroupAxis) -> list[Block]
     heads, label = np.sum([counts[name] for name in infected], axis=0), " + ".join(infected)
     text = (
         f"A level of {axis.name} counts as infected while it is expected to have at least one animal in "
-        f"{' or '.join(infected)}. For the chance that it has one, use simulate."
+        f"{' or '.join(infected)}{', and then has a ring on the maps' * (axis.positions is not None)}. "
+        "For the chance that it has one, use simulate."
     )
     number = _number_infected(model, axis, solution.times, (heads >= 1).sum(1))
-    return [text, Gallery([number, *_where(model, axis, solution.times, heads, f"count in {label}")])]
+    return [text, Gallery([number, *_where(model, axis, solution.times, heads, f"count in {label}", 1)])]
 
 
 def of_a_simulation(found: Simulation) -> list[Block]:
@@ -67,7 +68,9 @@ def _number_infected(model: Definition, axis: GroupAxis, times: Floats, number: 
     return Lines(title, time_scale(model.time, times), f"of {len(axis.levels):,}", {title: number})
 
 
-def _where(model: Definition, axis: GroupAxis, times: Floats, values: Floats, label: str) -> list[Chart]:
+def _where(
+    model: Definition, axis: GroupAxis, times: Floats, values: Floats, label: str, ringed_from: float = np.inf
+) -> list[Chart]:
     """Maps on one scale; or without positions, the levels with the most at the end."""
     if axis.positions is None:
         most = np.argsort(-values[-1], kind="stable")[:_MOST_BARS]
@@ -76,6 +79,13 @@ def _where(model: Definition, axis: GroupAxis, times: Floats, values: Floats, la
     frames = np.unique(np.linspace(len(times) - 1, 0, _MOST_MAPS).round().astype(int))
     top = float(values[frames].max())
     return [
-        Dots(f"At {moment(model.time, float(times[each]))}", axis.positions, values[each], label, top)
+        Dots(
+            f"At {moment(model.time, float(times[each]))}",
+            axis.positions,
+            values[each],
+            label,
+            top,
+            ringed_from,
+        )
         for each in frames
     ]

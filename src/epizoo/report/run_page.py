@@ -39,7 +39,7 @@ def run_page(source: Source, solution: Solution, warnings: Sequence[str]) -> Pag
         _balance(solution),
         _error(solution),
     ]
-    return Page("Simulation", summary.title, model.source, summary.facts, warnings, sections)
+    return Page("Expected values", summary.title, model.source, summary.facts, warnings, sections)
 
 
 def breakdowns(solution: Solution) -> list[Section]:

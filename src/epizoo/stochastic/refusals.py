@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 
 from epizoo.errors import InputError
-from epizoo.model.definition import Definition
+from epizoo.model import expressions as ex
+from epizoo.model.arithmetic import Calculator
+from epizoo.model.definition import Definition, Event
 from epizoo.stochastic.planning.planner import Planner
 
 # Shares are often typed to a few digits, and those by age are integrated.
 _ABOUT = 1e-3
+_KEEP_WHOLE = ("+", "-", "*", "neg", "abs", "min", "max")
 
 
 def check_amounts(model: Definition) -> None:
@@ -32,6 +36,41 @@ def check_amounts(model: Definition) -> None:
                     "own, or count "
                     "it in whole units; 'run' takes it as it is"
                 )
+
+
+def check_equalities(model: Definition) -> None:
+    """Expected values pass through every number, and so meet an equality that whole animals would step over."""
+    calculator = Calculator(model.axes, model.parameters)
+
+    @cache
+    def is_whole(node: ex.Expr) -> bool:
+        match node:
+            case ex.Stock(name):
+                return name in model.whole
+            case ex.Tally(name):
+                return str(model.flows[name].target or model.flows[name].sources[0]) in model.whole
+            case ex.Compare() | ex.Logic() | ex.Season() | ex.Call("floor"):
+                return True
+            case _ if known := calculator.values(node):
+                return not (known.array % 1).any()
+            case ex.ParameterValue(name):
+                table = model.parameters[name]
+                return not (table.values % 1).any() and (not table.knots or table.interpolate == "step")
+            case ex.Call(function) if function not in _KEEP_WHOLE:
+                return False
+        return not isinstance(node, ex.Coordinate) and all(map(is_whole, node.children))
+
+    for flow in model.flows.values():
+        nodes = ex.walk([flow.when] if isinstance(flow, Event) and flow.when else [])
+        if any(
+            ex.is_equality(node) and node.reads_state and not all(map(is_whole, node.children))
+            for node in nodes
+        ):
+            raise InputError(
+                f"{model.name}: the condition of '{flow.name}' asks for an equality of what need not be "
+                "whole numbers, which a simulation may pass over\n"
+                "  help: compare with >= or <="
+            )
 
 
 def check_not_shares(planner: Planner) -> None:

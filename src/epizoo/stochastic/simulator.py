@@ -14,7 +14,7 @@ from epizoo.model.definition import Definition
 from epizoo.stochastic.codes import LOG_COLUMNS, NONE
 from epizoo.stochastic.faults import Notes, explain
 from epizoo.stochastic.planning.planner import Planner
-from epizoo.stochastic.refusals import check_amounts, check_not_shares
+from epizoo.stochastic.refusals import check_amounts, check_equalities, check_not_shares
 from epizoo.stochastic.runner import Outcome, frames_of, make_runs
 from epizoo.stochastic.scheme import Scheme, choose_scheme
 from epizoo.stochastic.structs import Ints
@@ -53,6 +53,7 @@ class Simulator:
 
     def __init__(self, model: Definition, method: str | Scheme | None = None) -> None:
         check_amounts(model)
+        check_equalities(model)
         began = time.perf_counter()
         self.model = model
         self._planner = planner = in_threads([lambda: Planner(model)])[0]

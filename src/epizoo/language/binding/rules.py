@@ -36,8 +36,12 @@ class Rules:
         partner: str | None = None,
         counts: bool = False,
         must_be: Bound | None = None,
+        cures: Mapping[str, str] = {},
     ) -> ir.Expr:
-        """The expression at `key`. `state`, `time` and `counts` let it read compartments, `t` and flows."""
+        """The expression at `key`. `state`, `time` and `counts` let it read compartments, `t` and flows.
+
+        `cures` has the help for some of the axes on which it may not vary.
+        """
         node, place = fields[key], fields.place(key)
         result = self.bind(node, place, Context(partner, frozenset() if counts else None))
         result = within_reach(result, partner, self.scope) if partner else result
@@ -50,7 +54,7 @@ class Rules:
                 f"{place} cannot vary with time",
                 "write it without t, seasons or tables by t",
             )
-        self.check_axes(result, node.span, place, allowed)
+        self.check_axes(result, node.span, place, allowed, cures)
         if must_be:
             self.requirements.append(Requirement(must_be, (result,), node.span, place))
         return result
@@ -60,13 +64,15 @@ class Rules:
         self.requirements += frequency_requirements(result, node.span, place)
         return result
 
-    def check_axes(self, result: ir.Expr, span: Span, place: str, allowed: Allowed) -> None:
+    def check_axes(
+        self, result: ir.Expr, span: Span, place: str, allowed: Allowed, cures: Mapping[str, str] = {}
+    ) -> None:
         for limit, axes in allowed.items():
             # A clock is named before the groups, since a load brings the groups of its growth with it.
             if extra := sorted(result.axes - set(axes), key=lambda axis: (self.scope.is_group(axis), axis)):
                 rule = f"may vary only on {limit}" if limit else "must be a single number"
                 message = f"{place} varies on '{written(extra[0])}', but {rule}"
-                raise mistake("E302", span, message, self._cure(extra[0], result))
+                raise mistake("E302", span, message, cures.get(extra[0]) or self._cure(extra[0], result))
 
     def _cure(self, axis: str, result: ir.Expr) -> str:
         name = ir.declared(axis)

@@ -116,7 +116,12 @@ def _check_bound(
             message += f", and is wrong in {others:,} more place{'s' * (others > 1)}" * bool(others)
             tables = (calculator.parameters[name] for name in sorted(read))
             rows = dict.fromkeys(filter(None, (_rows_in(table, values, wrong) for table in tables)))
-            raise mistake("E402", span, message + f": see {'; '.join(rows)}" * bool(rows), "check the values that it reads")
+            raise mistake(
+                "E402",
+                span,
+                message + f": see {'; '.join(rows)}" * bool(rows),
+                "check the values that it reads",
+            )
 
 
 def _rows_in(table: Parameter, values: Values, wrong: NDArray[np.bool_]) -> str | None:

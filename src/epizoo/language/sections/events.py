@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 from epizoo.language.binding.names import Scope
@@ -14,6 +15,7 @@ from epizoo.language.text.nodes import Node, Scalar, to_node
 from epizoo.language.text.syntax import Term, parse
 from epizoo.model import expressions as ir
 from epizoo.model.definition import Event, Flow
+from epizoo.model.forcing import T
 
 
 def read_event(flow: Flow, fields: Fields, rules: Rules) -> Event:
@@ -66,6 +68,12 @@ def _trigger(flow: Flow, fields: Fields, rules: Rules) -> dict[str, Any]:
     if not _is_condition(when):
         help = "write a comparison, such as total(I) >= 5"
         raise mistake("E109", fields["when"].span, f"{fields.place('when')} is no condition", help)
+    if any(
+        _slides(node, scope) for each in ir.walk([when]) if ir.is_equality(each) for node in each.children
+    ):
+        message = f"{fields.place('when')} asks for an equality in time, which holds for no length of time"
+        help = "for an event at a known time write 'at: TIME' in place of 'when'; or compare with >= or <="
+        raise mistake("E307", fields["when"].span, message, help)
     after = _time(fields, "after", "non-negative", rules) if "after" in fields else None
     return {"when": when, "after": after, "once": is_true(fields, "once")}
 
@@ -76,11 +84,38 @@ def _is_condition(node: ir.Expr) -> bool:
     return isinstance(node, ir.Compare | ir.Logic | ir.Season)
 
 
+def _slides(root: ir.Expr, scope: Scope) -> bool:
+    """Whether it varies with `t` other than in steps."""
+
+    @cache
+    def slides(node: ir.Expr) -> bool:
+        match node:
+            case ir.Compare() | ir.Logic() | ir.Season() | ir.Call("floor"):
+                return False
+            case ir.ParameterValue(name) if scope.parameters[name].interpolate == "step":
+                return False
+        return node == T or any(map(slides, node.children))
+
+    return slides(root)
+
+
 def _count(flow: Flow, fields: Fields, levels: frozenset[str], rules: Rules) -> ir.Expr:
     axes = [*levels, *([flow.across, *flow.ways] if flow.across else [])]
     words = "the axis that it crosses" if flow.across else "the groups of its condition"
     allowed: Allowed = {words: axes} if axes else SINGLE
-    return rules.read(fields, "count", allowed, partner=flow.across, counts=True, must_be="non-negative")
+    ends = flow.sources or (str(flow.target),)
+    cures = {
+        axis: (
+            f"a count may vary by {axis} only if the event has a 'when' that does, so that each {axis} is "
+            "set off by itself, as in 'when: size < wanted, count: wanted - size'. For one count, write "
+            f"sum(X, {axis})"
+        )
+        for axis in rules.scope.compartments[ends[0]]
+        if rules.scope.is_group(axis)
+    }
+    return rules.read(
+        fields, "count", allowed, partner=flow.across, counts=True, must_be="non-negative", cures=cures
+    )
 
 
 def _departures(flow: Flow, fields: Fields, levels: frozenset[str], rules: Rules) -> dict[str, Any]:
@@ -94,13 +129,16 @@ def _departures(flow: Flow, fields: Fields, levels: frozenset[str], rules: Rules
 def _arrivals(flow: Flow, fields: Fields, levels: frozenset[str], rules: Rules) -> dict[str, Any]:
     fields.refuse(["fraction", "across"], "without 'from'")
     allowed, scope = on_target(flow, fields, rules.scope), rules.scope
+    count, verb = _count(flow, fields, levels, rules), "add a 'shape':"
+    if "when" in fields:
+        verb = f"to restock each level by itself, let the condition vary by level. Or {verb}"
     if "shape" in fields:
         shape = rules.read(fields, "shape", allowed, state=False, must_be="non-negative")
         check_divided(flow, fields, levels | shape.axes, fields["shape"].span, "multiply by", scope)
     else:
         shape = None
-        check_divided(flow, fields, levels, fields.span, "add a 'shape':", scope)
-    return {"shape": shape, "count": _count(flow, fields, levels, rules)}
+        check_divided(flow, fields, levels, fields.span, verb, scope)
+    return {"shape": shape, "count": count}
 
 
 def _months_in(term: Term, scope: Scope) -> int:

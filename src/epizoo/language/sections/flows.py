@@ -34,6 +34,11 @@ _FORMS = {
     "when": ("count", "fraction", "shape", "after", "once", "across"),
     "records": ("across",),
 }
+_NOT_WITH_RECORDS = ("when", "until", "fraction")
+_INSTEAD = (
+    "every row happens as it is written. Pick rows with 'where', or move the animals that must stay into a "
+    "compartment that is not in 'from'"
+)
 _NEEDED_END = {"rate": ("from",), "at_end_of": ("from",), "amount": ("to",)}
 _KEYS = tuple(dict.fromkeys([*_COMMON, *_FORMS, *(key for keys in _FORMS.values() for key in keys)]))
 
@@ -62,6 +67,8 @@ def read_flows(section: Entries, ends: Mapping[str, Flow], rules: Rules, log: Lo
     for name, flow in ends.items():
         with log.attempt():
             fields = _fields(*section.pairs[name], Log())
+            if "records" in fields:
+                fields.refuse(_NOT_WITH_RECORDS, "with 'records'", _INSTEAD)
             form = fields.one_of(*_FORMS)
             fields.only((*_COMMON, form, *_FORMS[form]), f"with '{form}'")
             flows[name] = readers.get(form, read_event)(flow, fields, rules)

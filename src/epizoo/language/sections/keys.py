@@ -18,6 +18,10 @@ _KEY = re.compile(r"\s*([^\[\]]*?)\s*(?:\[(.*)\]\s*)?", re.DOTALL)
 _STARRED = re.compile(r"([^\[\]]*)\[(?:([^*]*),)?\s*\*(?:\s*,\s*\*)*\s*\]\s*")
 
 
+def parameter_named(key: str) -> str:
+    return str(key).partition("[")[0].strip()
+
+
 def find_entries(key: str, scope: Scope) -> Entry:
     """The parameter that `NAME` or `NAME[level, ...]` means, and the flat indices of its entries."""
     whole = option(spelt("set"), str(key))

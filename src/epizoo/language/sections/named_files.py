@@ -99,9 +99,15 @@ def note_levels(table: Table, column: str, levels: Mapping[str, str], axis: str,
     """As `note_spellings`. Among identifiers, one that is spelt otherwise may be another, so it warns too."""
     note_spellings(table, column, levels)
     group = scope.axes.get(declared(axis))
-    are_ids = isinstance(group, GroupAxis) and not group.alleles and (group.column or len(group.levels) >= MANY_LEVELS)
+    are_ids = (
+        isinstance(group, GroupAxis)
+        and not group.alleles
+        and (group.column or len(group.levels) >= MANY_LEVELS)
+    )
     if are_ids and (mended := {text: level for text, level in levels.items() if text != level}):
-        pairs = ", ".join(f"'{text}' as '{level}'" for text, level in islice(mended.items(), _SPELLINGS_SHOWN))
+        pairs = ", ".join(
+            f"'{text}' as '{level}'" for text, level in islice(mended.items(), _SPELLINGS_SHOWN)
+        )
         more = f" and {len(mended) - _SPELLINGS_SHOWN:,} more" * (len(mended) > _SPELLINGS_SHOWN)
         rows = table.listed(table.column(column).where(lambda cell: as_text(cell) in mended))
         table.account.warn(

@@ -151,7 +151,9 @@ def _listing(faults: Faults, column: str, keys: list[Column], scope: Scope) -> L
     return Listing([each.only(rows) for each in keys], values[rows], table.row_numbers[rows])
 
 
-def _require_values(faults: Faults, column: str, keys: Column, listing: Listing, levels: Container[str]) -> None:
+def _require_values(
+    faults: Faults, column: str, keys: Column, listing: Listing, levels: Container[str]
+) -> None:
     """Each level needs one. A negative value is judged where it is used, which other faults would put off."""
     values, given = faults.table.numbers(column), set(listing.keys[0].distinct)
     if np.isnan(values).any():

@@ -155,7 +155,9 @@ def _from_file(name: str, by: tuple[str, ...], fields: Fields, scope: Scope) -> 
         for axis, column in zip(by, keys, strict=True)
     )
     found = list(map(places, by, keys))
-    return _Given(by, found, values, file.span, lambda index: (file.span, origin(np.array([index]))), account, numbers)
+    return _Given(
+        by, found, values, file.span, lambda index: (file.span, origin(np.array([index]))), account, numbers
+    )
 
 
 def _nested_rows(

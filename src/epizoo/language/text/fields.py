@@ -112,11 +112,11 @@ class Fields:
         self.refuse(given[1:], f"with '{given[0]}'")
         return given[0]
 
-    def refuse(self, keys: Sequence[str], reason: str) -> None:
+    def refuse(self, keys: Sequence[str], reason: str, help: str | None = None) -> None:
         for key in keys:
             if key in self:
                 message = f"{self.what} cannot have '{key}' {reason}"
-                raise mistake("E113", self.entries.key(key).span, message, f"remove '{key}'")
+                raise mistake("E113", self.entries.key(key).span, message, help or f"remove '{key}'")
 
     def only(self, keys: Sequence[str], reason: str) -> None:
         self.refuse([key for key in self.entries.pairs if key not in keys], reason)
