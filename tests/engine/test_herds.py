@@ -166,3 +166,21 @@ def test_very_many_herds_need_no_array_of_all_pairs(load):
     final = solution_of(source, detail=True, step=0.5).detail.final
     assert final["W"][count // 2] == pytest.approx(1 + 2 / np.e)
     assert final["S"][:2] == pytest.approx([1 / np.e, 2 - 1 / np.e])
+
+
+def test_sums_over_many_links_are_exact(load):
+    """In a row of herds, those near an end have fewer links, so that blocks are filled up in every way."""
+    source = load(
+        """
+        time: {unit: year, start: 0, stop: 1}
+        axes: {herd: {levels: {file: herds.csv, column: id}, position: [x, y], reach: 40}}
+        compartments: {S: [herd], T: [herd]}
+        flows: {moves: {from: S, to: T, across: herd, at: 0.5, fraction: (distance(herd) <= 40) / 32}}
+        initial: {S: "32 * mix(distance(herd) <= 40, 1 + is(herd, h3), herd)"}
+        """,
+        herds=row_of_herds(40),
+    )
+    near = np.abs(np.subtract.outer(range(40), range(40))) <= 10
+    start, final = near @ (1 + (np.arange(40) == 3)), solution_of(source, detail=True).detail.final
+    assert final["S"].tolist() == (start * (32 - near.sum(1))).tolist()
+    assert final["T"].tolist() == (near @ start).tolist()

@@ -72,3 +72,25 @@ def test_mistakes_in_the_fit_section_are_reported_together():
     with pytest.raises(ModelError) as caught:
         source_of(text).fit_plan()
     assert [each.code for each in caught.value.diagnostics] == ["E201", "E402", "E208"]
+
+
+@pytest.mark.parametrize("step", ["", ", step: 7"])
+def test_an_event_counts_in_the_period_that_holds_its_date(step):
+    source = source_of(f"""
+        time: {{unit: day, start: 2024-01-01, stop: 2024-04-01{step}}}
+        parameters: {{n: 1}}
+        compartments: {{S: []}}
+        flows: {{bought: {{to: S, at: 2024-01-01, every: month, count: n * (1 + t)}}}}
+        fit: {{free: {{n: [0, 5]}}, observe: {{y: {{model: new(bought), noise: poisson}}}}}}
+    """)
+    model, plan, firsts = source.definition, source.fit_plan(), ["2024-01-01", "2024-02-01", "2024-03-01"]
+    for columns, expected in [
+        ({"year": 2024, "month": [1, 2, 3]}, [1, 32, 61]),
+        ({"date_from": firsts, "date_to": ["2024-01-31", "2024-02-29", "2024-03-31"]}, [1, 32, 61]),
+        ({"date_from": firsts, "date_to": [*firsts[1:], "2024-04-01"]}, [1, 32, 61]),
+        ({"date": ["2024-01-31", "2024-02-01", "2024-04-01"]}, [1, 32, 61 + 92]),
+        ({"time_from": [0, 31, 60], "time_to": [31, 60, 91]}, [1 + 32, 61, 92]),
+    ]:
+        data = read_data(pd.DataFrame({"y": 1} | columns), TableOptions(), model, plan)
+        found = Likelihood(model, plan_grid(model), plan, data).expected(np.ones(1))[0]
+        assert found == pytest.approx(expected), columns

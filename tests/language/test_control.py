@@ -111,3 +111,16 @@ def test_mistakes(mistakes, text, code):
 )
 def test_counts_where_they_mean_nothing(mistakes, text):
     assert [each.code for each in mistakes(text)] == ["E208"]
+
+
+@pytest.mark.parametrize("condition", ["t == 3", "N > 0 and 2 * t == a", "N == t"])
+def test_an_equality_in_time_is_refused(flow, mistakes, condition):
+    (only,) = mistakes(f"flows: {{z: {{to: N, when: {condition}, count: 1}}}}")
+    assert only.code == "E307" and "'at: TIME'" in only.help
+    assert flow("to: N, when: floor(t) == 3, count: 1").when
+
+
+@pytest.mark.parametrize("timing", ["at: 1", "when: total(S) < 9"])
+def test_restocking_by_herd_needs_a_condition_by_herd(mistakes, timing):
+    (only,) = mistakes(f"flows: {{z: {{to: S, {timing}, count: '9 - sum(S, genotype, age)'}}}}")
+    assert "may vary by herd only if the event has a 'when' that does" in only.help

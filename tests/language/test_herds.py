@@ -11,8 +11,10 @@ import epizoo
 from epizoo.files import shelf
 from epizoo.language import ModelError, load
 from epizoo.language.copying import copy_model
+from epizoo.language.display import describe
 from epizoo.model import expressions as ir
 from epizoo.model.entries import parameter_values
+from epizoo.model.shortfalls import short_rows_warning
 
 IDS = ["01", "1", *(f"h{i}" for i in range(2, 60))]
 HERDS = "node,animals,x,y\n" + "".join(f"{each},{i + 10},{1000 * i},500\n" for i, each in enumerate(IDS))
@@ -162,7 +164,9 @@ def test_moves_are_sorted_by_time_and_otherwise_keep_their_order(region):
     rows = ["h2,h3,1E5,2020-01-09", "01,1,x,2020-01-02", "h4,h2,x,2020-01-09", "1,H 2,x,2020-01-02"]
     source = region(TRADE, "\n".join(["source,destination,id,t", *rows]))
     flow = source.definition.flows["z"]
-    assert (flow.by, flow.age, source.warnings) == (("herd", "herd.other"), None, ())
+    assert (flow.by, flow.age) == (("herd", "herd.other"), None)
+    (warning,) = source.warnings
+    assert warning.endswith("'destination' is not spelt as any herd is in row 5. Taken: 'H 2' as 'h2'")
     assert (flow.rows.numbers.tolist(), flow.rows.times.tolist()) == ([3, 5, 2, 4], [1, 1, 8, 8])
     assert [each.tolist() for each in flow.rows.levels.values()] == [[0, 1, 2, 4], [1, 2, 3, 2]]
     assert flow.rows.counts.tolist() == [1] * 4
@@ -338,3 +342,101 @@ def test_a_table_that_lists_no_pair(region):
 def test_ways_to_give_the_time(region, table, time):
     flow = region("flows: {z: {to: S, records: t.csv}}", table).definition.flows["z"]
     assert flow.rows.times.tolist() == [time]
+
+
+ODD_IDS = "node,animals,x,y\n" + "".join(
+    f"{each},9,0,999\n" for each in ("276091234567890123", "12.10", "12E3", "1E5", "007")
+)
+
+
+def test_identifiers_are_not_matched_as_floats(refusal):
+    message = refusal(
+        TRADE, "time,node,other\n1,276091234567890124,007\n1,120E2,007\n1,100000,007\n", ODD_IDS
+    )
+    assert "unknown herd in row 2 ('276091234567890124'), row 3 ('120E2'), row 4 ('100000')" in message
+
+
+@pytest.mark.parametrize("text", [TRADE, SPARSE])
+def test_zeros_that_a_spreadsheet_dropped_draw_a_warning(region, text):
+    first, second = region(text, "time,node,other,value\n1,7,12.1,1\n", ODD_IDS).warnings
+    assert "row 2. Taken: '7' as '007'" in first and "'12.1' as '12.10'" in second
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "words"),
+    [
+        (
+            "date",
+            ["22/01/2020", "01/23/2020", "01/24/2020"],
+            "order dmy (see 'dates') in row 3 ('01/23/2020'), row 4",
+        ),
+        ("date", ["02/01/2020"] * 3, "does not settle which"),
+        ("year,month,day", ["2020,1,32", "2020,1,3", "2020,2,30"], "no 2020-1-32; likewise row 4"),
+        ("time", ["1.5", '"2,5"', '"3,5"'], "decimal mark (see 'decimal') in row 3 ('2,5'), row 4"),
+    ],
+)
+def test_a_fault_in_the_times_hides_no_other(refusal, columns, cells, words):
+    rows = map(",".join, zip(cells, ["h2,h3,1", "zz,h3,1", "h2,h3,-1"], strict=True))
+    message = refusal(TRADE, "\n".join([f"{columns},node,other,count", *rows]))
+    assert words in message and "unknown herd in row 3" in message and "negative count in row 4" in message
+
+
+def test_all_faulty_sizes_are_listed_by_row(refusal):
+    def herds(*sizes):
+        return "node,animals,x,y\n" + "".join(f"h{i},{size},0,999\n" for i, size in enumerate(sizes))
+
+    message = refusal(herds=herds(5, "many", "", -3, "few", "NA"))
+    for part in ("number in row 3 ('many'), row 6", "no value in row 4, row 7", "can be, in row 5 ('-3')"):
+        assert part in message
+    assert "is -3 for herd h1, and is wrong in 1 more place: see rows 3, 5 of" in refusal(
+        herds=herds(5, -3, 0, -1)
+    )
+
+
+@pytest.mark.parametrize(
+    ("kernel", "share"),
+    [
+        ("distance(herd) <= 5000", None),
+        ("distance(herd) <= 5001", "100%"),
+        ("(distance(herd) > 6000) * (I > 5) * (distance(herd) < 8000)", "100%"),
+        ("(distance(herd) > 1000) * (I > 5) * (distance(herd) < 4000)", None),
+        ("(herd != other) * exp(-distance(herd) / 800)", None),
+        ("(herd != other) * size * exp(-distance(herd) / 2000)", f"{np.exp(-4750 / 2000):.0%}"),
+    ],
+)
+def test_a_kernel_that_the_reach_cuts_short_draws_a_warning(region, kernel, share):
+    text = f"flows: {{z: {{from: S, rate: 'mix({kernel}, I, herd)'}}}}"
+    assert [f"has {share} of its peak" in each for each in region(text).warnings] == [True] * bool(share)
+    assert not region(
+        text + "\naxes: {herd: {levels: {file: herds.csv, column: node}, position: [x, y], reach: 6e4}}"
+    ).warnings
+
+
+def test_odd_counts_and_moves(region, refusal):
+    assert "a share and not a count in row 2 ('10%')" in refusal(
+        TRADE, "time,node,other,count\n1,h2,h3,10%\n"
+    )
+    itself, broken = region(
+        TRADE, 'time,node,other,count\n1,h2,h2,1\n1,h2,h3,"1,5"\n1,h2,h3,"2,5"\n'
+    ).warnings
+    assert "from a herd to itself in row 2" in itself
+    assert "no whole number in rows 3, 4: '1,5' is taken as 1.5" in broken
+    text = TRADE.replace("t.csv", "{file: t.csv, columns: {other: node}}")
+    assert "cannot be both the herd and the herd to which they move" in refusal(text, "time,node\n1,h2\n")
+
+
+@pytest.mark.parametrize("key", ["when: t > 1", "until: 3", "fraction: 0.5"])
+def test_records_take_no_condition(refusal, key):
+    assert "Pick rows with 'where'" in refusal(TRADE.replace("records:", f"{key}, records:"))
+
+
+def test_a_long_table_by_herd_is_summed_up(region):
+    (size,) = describe(region()).parameters
+    assert size.value == "values: 60, least: 10, median: 39.5, greatest: 69"
+
+
+def test_a_band_is_named_in_whole_units(region):
+    table = "time,node,age_from (weeks),age_to (months)\n1,h2,2,6\n1,h2,,\n"
+    model = region("flows: {z: {from: A, records: t.csv}}", table).definition
+    warning = short_rows_warning(model, model.flows["z"], 2, [(0, 0), (1, 0)])
+    assert "age from 2 weeks to 6 months," in warning and "age from 0 up," in warning

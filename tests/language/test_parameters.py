@@ -164,8 +164,8 @@ def test_changes_compose():
 def test_a_bundle_loads_as_the_same_model(name, tmp_path):
     source = load(name)
     source = source.changed(scenario=next(iter(source.scenarios), None), step=1 / 7)
-    first = next(iter(source.definition.parameters))
-    source = source.changed(set={first: 0.1 + 0.2})
+    first = next(iter(source.definition.parameters.values()))
+    source = source.changed(set={first.name: first.values.max() + (0.1 + 0.2)})
     again = reloaded(source, tmp_path / "out")
     assert_same(again.definition, source.definition)
     assert again.scenarios == source.scenarios

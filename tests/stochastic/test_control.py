@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from whole_animals import assert_distributed, assert_mean, runs_of, simulator_of
 
-from epizoo.errors import ComputationError
+from epizoo.errors import ComputationError, InputError
 
 TRIGGERS = """
     time: {unit: day, start: 0, stop: 6}
@@ -116,3 +116,29 @@ def test_moves_that_say_where_they_go(method):
         assert_distributed(found[name], stats.binom.pmf(counts, 10, chance))
     assert (found["infections"] == found["i[a]"]).all() and (found["sale"] == 8).all()
     assert_distributed(found["p[two]"], stats.hypergeom.pmf(np.arange(5), 16, 4, 8))
+
+
+@pytest.mark.parametrize("condition", ["cases == 7.77", "Cases / Herd == 1", "Dirt == 2"])
+def test_an_equality_that_could_be_passed_over_is_refused(condition):
+    text = TRIGGERS.replace("cases >= 5", condition).replace("Bell: []", "Bell: [], Dirt: {continuous: true}")
+    with pytest.raises(InputError, match="condition of 'cull' asks for an equality"):
+        simulator_of(text)
+
+
+def test_a_herd_is_tested_again_until_it_has_no_reactor():
+    model = """
+        time: {unit: day, start: 0, stop: 300}
+        axes: {herd: {levels: [one, two]}}
+        compartments: {I: [herd], Reactor: [herd]}
+        flows:
+          routine: {from: I, to: Reactor, at: 30, fraction: 0.5}
+          retest: {from: I, to: Reactor, when: Reactor >= 1, after: 60, fraction: 0.5}
+          slaughter: {from: Reactor, when: Reactor >= 1, fraction: 1}
+        initial: {I: "2 + is(herd, two)"}
+        outputs: {left: I}
+    """
+    found = runs_of(model, 10_000)
+    # A test that finds none is the last. Of three, it leaves 3, 2, 1 or 0 with chances 1, 3, 3 and 1 in 8.
+    of_one, of_two = np.array([4, 4, 0, 0]) / 8, np.array([4, 2, 2, 0]) / 8
+    assert_distributed(found["left[one]"], of_two)
+    assert_distributed(found["left[two]"], (np.array([1, 0, 0, 1]) + 3 * of_one + 3 * of_two) / 8)

@@ -1,10 +1,11 @@
 """The two back ends are two readings of one language. These tests keep them from drifting apart."""
 
 import json
+import textwrap
 
 import numpy as np
 import pytest
-from support import series_of, slow, solution_of, source_of
+from support import series_of, slow, solution_of
 from whole_animals import assert_mean, runs_of
 
 from epizoo import language
@@ -61,7 +62,7 @@ EVERY_NODE = """
     time: {unit: year, start: 2019-11-15, stop: 2, step: 1/50}
     axes:
       genotype: {alleles: [A, B]}
-      herd: {levels: [north, south, west]}
+      herd: {levels: {file: herds.csv}, position: [east, up], reach: 450}
       age: {kind: age, max: 1.5}
       space: {kind: space, size: [4, 2], cells: [4, 2]}
     parameters:
@@ -83,6 +84,7 @@ EVERY_NODE = """
     initial: {G: sizes, C: 1 + x * y, P: 3}
     outputs:
       mixed: mix(contacts * (herd != other) + is(other, west), sum(G, genotype), herd)
+      near: mix(exp(-distance(herd) / 90), sum(G, genotype), herd)
       young: sum(offspring(G, rams) + hardy_weinberg(rams), herd)
       alleles: allele_frequencies(sum(G, herd))
       picked: at(at(G, herd, south), genotype, "B/B") + at(sale, herd, south) + sale
@@ -93,9 +95,11 @@ EVERY_NODE = """
 """
 
 
-def test_every_node_has_the_engines_value():
+def test_every_node_has_the_engines_value(tmp_path):
     """No chance enters these outputs."""
-    source, times = source_of(EVERY_NODE), [0, 0.1, 0.5, 1, 1.3, 2]
+    (tmp_path / "herds.csv").write_text("herd,east,up\nnorth,300,400\nsouth,300,0\nwest,0,0\n")
+    source = language.load_text("epizoo: 1" + textwrap.dedent(EVERY_NODE), folder=tmp_path)
+    times = [0, 0.1, 0.5, 1, 1.3, 2]
     kinds = {type(node) for node in ex.walk(source.definition.outputs.values())}
     assert {
         each.__name__ for each in set(_subclasses(ex.Expr)) - kinds if each.__module__ == ex.__name__

@@ -7,6 +7,7 @@ import pytest
 from support import REFERENCE, model_of
 
 import epizoo
+from epizoo import language
 
 
 @pytest.mark.slow
@@ -95,3 +96,23 @@ def test_of_r0():
     assert found["mu_star"] == pytest.approx({"beta": 0.2 / 0.1, "herd": 0}, abs=1e-4)
     local = epizoo.sensitivity("sir", vary=vary, of="R0", method="local").to_dict()
     assert local["elasticities"] == pytest.approx({"beta": 1, "herd": 0}, abs=1e-5)
+
+
+def test_compare_sets_a_parameter_that_only_a_scenario_has(tmp_path):
+    model = model_of("""
+        time: {unit: day, start: 0, stop: 1}
+        parameters: {n: 1}
+        compartments: {I: []}
+        flows: {cases: {to: I, amount: n, infects: true}}
+        scenarios:
+          plain: {}
+          more: {parameters: {extra: 1}, flows: {cases: {to: I, amount: n + extra, infects: true}}}
+    """)
+    found = epizoo.compare(model, set={"n": 2, "extra": 5}, error=False, out=tmp_path)
+    assert found.summary["cases"].tolist() == pytest.approx([2, 2, 7])
+    assert (
+        language.load(tmp_path / "model.yaml").changed(scenario="more").definition.parameters["extra"].values
+        == 5
+    )
+    with pytest.raises(epizoo.InputError, match="unknown parameter 'extra'"):
+        epizoo.compare(model, scenarios="plain", set={"extra": 5})

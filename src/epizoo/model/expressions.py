@@ -314,13 +314,13 @@ def is_equality(node: Expr) -> bool:
 
 def with_children(node: Expr, change: Callable[[Expr], Expr]) -> Expr:
     """`node` with `change` applied to each of its children."""
-
-    def part(value: object) -> object:
-        if isinstance(value, tuple):
-            return tuple(map(part, value))
-        return change(value) if isinstance(value, Expr) else value
-
-    return type(node)(*(part(getattr(node, field.name)) for field in fields(node)))
+    values = [getattr(node, field.name) for field in fields(node)]
+    for place, value in enumerate(values):
+        if isinstance(value, Expr):
+            values[place] = change(value)
+        elif isinstance(value, tuple) and all(isinstance(each, Expr) for each in value):
+            values[place] = tuple(map(change, value))
+    return type(node)(*values)
 
 
 def rewritten(root: Expr, change: Callable[[Expr], Expr]) -> Expr:

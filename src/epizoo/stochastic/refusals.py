@@ -39,7 +39,7 @@ def check_amounts(model: Definition) -> None:
 
 
 def check_equalities(model: Definition) -> None:
-    """Expected values pass through every number, and so meet an equality that whole animals would step over."""
+    """Expected values pass through every number, and so meet an equality that whole animals step over."""
     calculator = Calculator(model.axes, model.parameters)
 
     @cache

@@ -44,7 +44,7 @@ def warnings_about_reach(model: Definition, document: Entries) -> Iterator[str]:
 
 
 def _share_beyond(kernel: ir.Expr, axis: GroupAxis, model: Definition) -> float:
-    """The kernel's largest value out of reach over its largest of all; 0 if that is not known before a run."""
+    """The kernel's largest value out of reach over its largest of all; 0 if only a run can tell."""
     assert axis.positions is not None and axis.reach is not None
     widest, beyond = math.hypot(*np.ptp(axis.positions, axis=0)), axis.reach * (1 + 1e-9)
     if widest <= beyond:
