@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 _ROWS_LISTED = 30
@@ -52,8 +53,12 @@ class Account:
         return {"file": self.file, "rows": self.rows, "columns": used, "unused": self.unused, **about_rows}
 
 
-def listed_rows(numbers: Iterable[int]) -> str:
+def listed_rows(numbers: Iterable[int], most: int = _ROWS_LISTED) -> str:
     """`row 3`, or `rows 3, 4, 9`."""
-    rows = list(map(str, dict.fromkeys(numbers)))
-    more = f" and {len(rows) - _ROWS_LISTED} more" if len(rows) > _ROWS_LISTED else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(rows[:_ROWS_LISTED])}{more}"
+    rows = dict.fromkeys(numbers)
+    return f"row{'s' * (len(rows) > 1)} {first_few(map(str, rows), len(rows), most)}"
+
+
+def first_few(items: Iterable[str], count: int, most: int) -> str:
+    """`a, b and 7 more`, of `count` items. Only those that are shown are taken from `items`."""
+    return ", ".join(islice(items, most)) + f" and {count - most:,} more" * (count > most)

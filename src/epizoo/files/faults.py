@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from epizoo.aliases import Floats
 from epizoo.errors import InputError
+from epizoo.files.account import first_few
 from epizoo.files.cells import Cell, is_missing, quoted
 from epizoo.files.dates import is_date_or_serial, orders_shown
 from epizoo.files.numbers import is_number, parse_number
@@ -32,12 +33,10 @@ class Faults:
         if not len(rows):
             return
         column = self.table.column(name)
-        cells = (
-            (self.table.row_numbers[row], column.distinct[column.codes[row]]) for row in rows[:_ROWS_SHOWN]
-        )
-        shown = ", ".join(f"row {number}" + f" ({quoted(cell)})" * (cell != "") for number, cell in cells)
-        more = f" and {len(rows) - _ROWS_SHOWN:,} more" * (len(rows) > _ROWS_SHOWN)
-        self._lines.append(f"column {quoted(str(self.table.find(name)))}: {cause} in {shown}{more}")
+        cells = ((self.table.row_numbers[row], column.distinct[column.codes[row]]) for row in rows)
+        named = (f"row {number}" + f" ({quoted(cell)})" * (cell != "") for number, cell in cells)
+        shown = first_few(named, len(rows), _ROWS_SHOWN)
+        self._lines.append(f"column {quoted(str(self.table.find(name)))}: {cause} in {shown}")
 
     def screen(self, name: str, accepts: Callable[[Cell], bool], cause: str) -> None:
         """Cells that cannot be read are wrong, and count as blank from here on, so that the rest can be."""

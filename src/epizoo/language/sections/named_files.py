@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
 from epizoo.errors import InputError
+from epizoo.files.account import first_few
 from epizoo.files.cells import as_text
 from epizoo.files.dates import SERIALS
 from epizoo.files.levels import Axes, Axis, match_levels
@@ -105,11 +105,9 @@ def note_levels(table: Table, column: str, levels: Mapping[str, str], axis: str,
         and (group.column or len(group.levels) >= MANY_LEVELS)
     )
     if are_ids and (mended := {text: level for text, level in levels.items() if text != level}):
-        pairs = ", ".join(
-            f"'{text}' as '{level}'" for text, level in islice(mended.items(), _SPELLINGS_SHOWN)
-        )
-        more = f" and {len(mended) - _SPELLINGS_SHOWN:,} more" * (len(mended) > _SPELLINGS_SHOWN)
+        pairs = (f"'{text}' as '{level}'" for text, level in mended.items())
         rows = table.listed(table.column(column).where(lambda cell: as_text(cell) in mended))
         table.account.warn(
-            f"'{table.find(column)}' is not spelt as any {declared(axis)} is in {rows}. Taken: {pairs}{more}"
+            f"'{table.find(column)}' is not spelt as any {declared(axis)} is in {rows}. "
+            f"Taken: {first_few(pairs, len(mended), _SPELLINGS_SHOWN)}"
         )

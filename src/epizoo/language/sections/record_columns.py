@@ -90,6 +90,8 @@ class RecordColumns:
         table, timing, name = self.table, self.scope.time, self._time_column()
         is_mistyped = name == "date" and timing.origin and not table.holds_numbers(name)
         times = np.zeros(len(table))
+        if name in TIME_COLUMNS and table.holds_numbers(name):
+            self.faults.numbers(name)
         with self.faults.attempt(name):
             if is_plain_time(table, name, timing) and not is_mistyped:
                 self.faults.numbers(name)

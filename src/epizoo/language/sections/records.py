@@ -141,8 +141,8 @@ def warnings_about_records(flow: Records, timing: Timing) -> Iterator[str]:
         (rows.times > timing.stop, "after the stop"),
     ):
         if count := int(outside.sum()):
-            first = listed_rows(np.sort(rows.numbers[outside])[:_FIRST_FEW].tolist())
+            first = listed_rows(np.sort(rows.numbers[outside]).tolist(), _FIRST_FEW)
             yield (
                 f"{count:,} of the {len(outside):,} records of flow '{flow.name}' fall {words}, "
-                f"outside the run: {first}{', ...' * (count > _FIRST_FEW)} of {rows.file}"
+                f"outside the run: {first} of {rows.file}"
             )

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.files.account import Account, listed_rows
+from epizoo.files.account import Account, first_few, listed_rows
 from epizoo.files.columns import Column, Indices
 from epizoo.language.binding.constants import constant
 from epizoo.language.binding.names import Scope, level_index, written
@@ -85,8 +85,7 @@ def read_table_parameter(
         _fill_curves(values, knots[by[-1]], interpolate)
     values[np.isnan(values)] = default
     if len(missing := np.argwhere(np.isnan(values))):
-        names = ", ".join(f"'{_label(labels, index)}'" for index in missing[:_NAMED])
-        names += f" and {len(missing) - _NAMED:,} more" * (len(missing) > _NAMED)
+        names = first_few((f"'{_label(labels, index)}'" for index in missing), len(missing), _NAMED)
         raise mistake(
             "E401",
             given.span,
