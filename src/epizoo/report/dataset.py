@@ -62,7 +62,7 @@ def runs_dataset(found: Simulation, warnings: Sequence[str]) -> xr.Dataset:
             about = {"long_name": f"mean {_describe(model, name)}, per level of {axis}"}
             variables[names.claim(f"{name}_by_{axis}")] = ((time, axis), means, about)
         if herds.infected is not None:
-            about = {"long_name": "share of the runs in which the level has an infected animal"}
+            about = {"long_name": "share of the runs in which the level has an infected animal at that time"}
             variables[names.claim(f"infected_by_{axis}")] = ((time, axis), herds.infected, about)
     return xr.Dataset(variables, coordinates, _about(model, attributes, warnings))
 

@@ -23,9 +23,7 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Schedule:
-    """For each time that stands in an `at`: itself, its period, its last time, and the event that
-    it is of.
-    """
+    """For each time that stands in an `at`: itself, its period, its last time, and its event."""
 
     first: Array
     every: Array

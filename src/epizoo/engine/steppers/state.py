@@ -30,9 +30,7 @@ class Pace(NamedTuple):
 
 
 class Bookmark(NamedTuple):
-    """A table's next `row`; how many rows fell `short`; and for the first, their index and the
-    number there.
-    """
+    """A table's next `row`; how many fell `short`; and the first few, with the numbers there."""
 
     row: Array
     short: Array

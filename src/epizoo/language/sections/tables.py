@@ -85,7 +85,7 @@ def read_table_parameter(
         _fill_curves(values, knots[by[-1]], interpolate)
     values[np.isnan(values)] = default
     if len(missing := np.argwhere(np.isnan(values))):
-        names = first_few((f"'{_label(labels, index)}'" for index in missing), len(missing), _NAMED)
+        names = first_few((f"'{_label(labels, index.tolist())}'" for index in missing), len(missing), _NAMED)
         raise mistake(
             "E401",
             given.span,

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from epizoo.errors import InputError
+from epizoo.files.account import first_few
 
 _MOST_SHOWN = 20
 _EXCERPT_WIDTH = 160
@@ -175,4 +176,4 @@ def suggest(word: str, candidates: Iterable[str], kind: str) -> str:
 
 def listed(words: Iterable[str], most: int = 14) -> str:
     quoted = [f"'{word}'" for word in words]
-    return ", ".join(quoted[:most]) + (f" and {len(quoted) - most} more" if len(quoted) > most else "")
+    return first_few(quoted, len(quoted), most)
