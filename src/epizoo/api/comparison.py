@@ -67,20 +67,21 @@ def compare(
         posterior: The folder of a fit, on whose draws each scenario is run.
         runs: Make so many runs of each with whole animals. The next four options are then `simulate`'s.
     """
-    source, call = begin(model, Changes(set), out)
+    names = [scenarios] if isinstance(scenarios, str) else list(scenarios or ())
+    changes = Changes(set, among=names)
+    source, call = begin(model, changes, out)
     outputs = Outputs(Schedule.read(times, every), tol, error, breakdowns=False)
     watched = Watched(cases, prevalence, below)
     watched.check(source.definition)
     chance = Chance.if_asked(runs, seed, method, workers=workers, scheduler=scheduler)
     if chance and tol is not None:
         raise InputError(f"{spelt('tol')} refines expected values, so it cannot go with {spelt('runs')}")
-    names = [scenarios] if isinstance(scenarios, str) else list(scenarios or ())
     draws = None if posterior is None else read_draws(Path(posterior))
     with progress_bar(progress) as advance:
         from epizoo.studies import comparison, drawn
 
         if draws:
-            source = drawn.at_medians(source, draws).changed(set=set)
+            source = changes.applied_to(drawn.at_medians(source, draws))
         sources = comparison.scenario_sources(source, names, Changes(stop=stop, step=step, cells=cells))
         if chance:
             from epizoo.studies import chance_comparison

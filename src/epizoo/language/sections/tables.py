@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.files.account import Account, listed_rows
+from epizoo.files.account import Account, first_few, listed_rows
 from epizoo.files.columns import Column, Indices
 from epizoo.language.binding.constants import constant
 from epizoo.language.binding.names import Scope, level_index, written
@@ -52,6 +52,7 @@ class _Given(NamedTuple):
     span: Span
     origin: Callable[[int], tuple[Span, str]]
     account: Account | None = None
+    numbers: Indices | None = None
 
 
 def read_table_parameter(
@@ -84,15 +85,18 @@ def read_table_parameter(
         _fill_curves(values, knots[by[-1]], interpolate)
     values[np.isnan(values)] = default
     if len(missing := np.argwhere(np.isnan(values))):
-        names = ", ".join(f"'{_label(labels, index)}'" for index in missing[:_NAMED])
-        names += f" and {len(missing) - _NAMED:,} more" * (len(missing) > _NAMED)
+        names = first_few((f"'{_label(labels, index.tolist())}'" for index in missing), len(missing), _NAMED)
         raise mistake(
             "E401",
             given.span,
             f"{fields.what} has no value for {names}",
             "add what is missing, or a 'default'",
         )
-    return Parameter(name, values, about, by, knots, interpolate, account=given.account)
+    rows = None
+    if given.numbers is not None and len(by) == 1:
+        rows = np.zeros(len(values), np.int64)
+        rows[cells[0]] = given.numbers
+    return Parameter(name, values, about, by, knots, interpolate, account=given.account, rows=rows)
 
 
 def _is_sparse(by: tuple[str, ...], count: int, scope: Scope) -> bool:
@@ -150,7 +154,9 @@ def _from_file(name: str, by: tuple[str, ...], fields: Fields, scope: Scope) -> 
         for axis, column in zip(by, keys, strict=True)
     )
     found = list(map(places, by, keys))
-    return _Given(by, found, values, file.span, lambda index: (file.span, origin(np.array([index]))), account)
+    return _Given(
+        by, found, values, file.span, lambda index: (file.span, origin(np.array([index]))), account, numbers
+    )
 
 
 def _nested_rows(
