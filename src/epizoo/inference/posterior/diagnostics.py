@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 
 from epizoo.aliases import Floats
 
-_TAILS = (0.025, 0.975)
+_TAILS = (0.05, 0.95)
 
 
 class Diagnosis(NamedTuple):

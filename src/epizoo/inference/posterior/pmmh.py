@@ -20,11 +20,11 @@ from epizoo.inference.posterior.filter import Filter, Filtered
 from epizoo.inference.posterior.prior import Prior
 from epizoo.stochastic import on_all_cores
 
-# The variance of the log-likelihood at which a sample costs least (Doucet and others 2015).
-_WANTED_VARIANCE, _REPLICATES, _ADJUSTMENTS = 1.0, 16, 5
-# Events in a filter: so few cost less than its planning, and so many take some seconds.
-_FEWEST_EVENTS, _MOST_EVENTS = 5e4, 5e7
-FIRST_PARTICLES, _FEWEST_PARTICLES, _MOST_FREE_PARTICLES, _MOST_PARTICLES = 100, 20, 200, 50_000
+_REPLICATES, _ADJUSTMENTS = 16, 5
+# Work in events, as measured: to plan a filter, and to copy and weigh a particle. The most takes some
+# seconds.
+_TO_PLAN, _TO_WEIGH, _MOST_EVENTS = 1.5e5, 150, 5e7
+FIRST_PARTICLES, _FEWEST_PARTICLES, _MOST_PARTICLES = 100, 20, 50_000
 # A random walk suits a normal posterior with steps of 2.56 / sqrt(d) (Sherlock and others 2015).
 _STRIDE, _ACCEPTED = 2.56, 0.15
 # The copy is Student's t. It serves for so large a share of the steps, and for less in many dimensions.
@@ -108,13 +108,11 @@ class ParticleKernel:
                 break
             with np.errstate(invalid="ignore"):
                 variances = [np.var([each.log_likelihood for each in own], ddof=1) for own in found]
-            factor = float(
-                np.clip(np.nan_to_num(np.median(variances) / _WANTED_VARIANCE, nan=np.inf), 1 / 4, 4)
+            events = float(np.mean([each.events for own in found for each in own]))
+            before, particles = (
+                particles,
+                _cheapest(particles, float(np.median(variances)), events + _TO_WEIGH),
             )
-            events = max(float(np.mean([each.events for own in found for each in own])), 1.0)
-            fewest = np.clip(_FEWEST_EVENTS / events, _FEWEST_PARTICLES, _MOST_FREE_PARTICLES)
-            before, most = particles, np.clip(_MOST_EVENTS / events, FIRST_PARTICLES, _MOST_PARTICLES)
-            particles = int(np.clip(factor * particles, fewest, most))
             if 0.6 < particles / before < 1.7:
                 break
         return particles
@@ -157,6 +155,18 @@ class ParticleKernel:
         return np.vstack(
             [guess, guess + random.normal(0, 0.3, (7, len(guess))), np.log(shares / (1 - shares))]
         )
+
+
+def _cheapest(particles: int, variance: float, work: float) -> int:
+    """The number within a factor of four at which an effective draw costs least.
+
+    A deviation s of the log-likelihood multiplies the draws that are needed by about exp(1.2 s + 0.45 s^2),
+    which follows the curve of Pitt and others (2012). So if planning is cheap, the best s is near 1.
+    """
+    most = np.clip(_MOST_EVENTS / work, FIRST_PARTICLES, _MOST_PARTICLES)
+    counts = np.clip(particles * np.geomspace(4, 1 / 4, 25), _FEWEST_PARTICLES, most)
+    deviations = np.sqrt(np.nan_to_num(variance, nan=np.inf, posinf=np.inf) * particles / counts)
+    return int(counts[np.argmin(np.log(_TO_PLAN + counts * work) + 1.2 * deviations + 0.45 * deviations**2)])
 
 
 def covariance_of(shifts: Floats) -> Floats:
