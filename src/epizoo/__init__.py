@@ -10,6 +10,7 @@ from epizoo.api.comparison import ComparisonResult, compare
 from epizoo.api.fitting import FitResult, fit
 from epizoo.api.identification import IdentificationResult, identify
 from epizoo.api.model import Model, load, run
+from epizoo.api.optimization import OptimizationResult, optimize
 from epizoo.api.result import Result
 from epizoo.api.sensitivities import SensitivityResult, sensitivity
 from epizoo.api.simulation import SimulationResult, simulate
@@ -28,6 +29,7 @@ __all__ = [
     "IdentificationResult",
     "InputError",
     "Model",
+    "OptimizationResult",
     "Result",
     "SensitivityResult",
     "SimulationResult",
@@ -41,6 +43,7 @@ __all__ = [
     "load",
     "models",
     "new",
+    "optimize",
     "run",
     "sensitivity",
     "simulate",

@@ -7,7 +7,20 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from epizoo.cli import analyze, check, compare, fit, identify, models, new, run, sensitivity, simulate, sweep
+from epizoo.cli import (
+    analyze,
+    check,
+    compare,
+    fit,
+    identify,
+    models,
+    new,
+    optimize,
+    run,
+    sensitivity,
+    simulate,
+    sweep,
+)
 from epizoo.cli.flags import as_flag
 from epizoo.cli.guard import as_process, guarded
 from epizoo.cli.terminal import say
@@ -34,6 +47,7 @@ for command in (
     compare.compare,
     sweep.sweep,
     sensitivity.sensitivity,
+    optimize.optimize,
 ):
     app.command()(command)
 

@@ -18,6 +18,8 @@ from epizoo.engine.drivers.batch import Batch
 from epizoo.engine.drivers.blame import not_converged
 from epizoo.engine.drivers.differentiable import as_function
 from epizoo.engine.drivers.dynamics import Dynamics
+from epizoo.engine.drivers.endpoint import Endpoint
+from epizoo.engine.drivers.formulas import Formulas
 from epizoo.engine.drivers.observer import Observer, Prediction, Rows, Weights
 from epizoo.engine.drivers.simulate import chosen_grid, simulate
 from epizoo.engine.float64 import in_float64
@@ -31,6 +33,8 @@ __all__ = [
     "Batch",
     "Compiled",
     "Dynamics",
+    "Endpoint",
+    "Formulas",
     "Observer",
     "Prediction",
     "Rows",

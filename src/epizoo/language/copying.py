@@ -21,12 +21,25 @@ _ANCHOR = re.compile(r"(&\S+\s+)?")
 
 def protect_model_file(source: Source, folder: Path) -> None:
     """Refuse a folder in which the model as run would take the place of the file that it came from."""
-    text, saved = source.document.span.text, folder / MODEL_FILE
-    same_file = os.path.realpath(saved) == os.path.realpath(text.folder / Path(text.name).name)
-    if same_file and source.bundle()[MODEL_FILE] != text.content.encode():
+    if (
+        _is_saved_in(source, folder)
+        and source.bundle()[MODEL_FILE] != source.document.span.text.content.encode()
+    ):
+        protect_from_any_model(source, folder)
+
+
+def protect_from_any_model(source: Source, folder: Path) -> None:
+    """The same, before work that will change the model."""
+    if _is_saved_in(source, folder):
         raise InputError(
-            f"{saved} is the model file itself, and results would replace it: choose another folder"
+            f"{folder / MODEL_FILE} is the model file itself, and results would replace it: "
+            "choose another folder"
         )
+
+
+def _is_saved_in(source: Source, folder: Path) -> bool:
+    text = source.document.span.text
+    return os.path.realpath(folder / MODEL_FILE) == os.path.realpath(text.folder / Path(text.name).name)
 
 
 def copy_model(model: str, target: Path) -> None:

@@ -14,6 +14,7 @@ from epizoo.files.account import Account
 from epizoo.files.shelf import Shelf
 from epizoo.language import bundling, changes
 from epizoo.language.binding.constants import constant
+from epizoo.language.binding.names import Scope
 from epizoo.language.changes import Cells, Value
 from epizoo.language.passes import Checked, check_model, check_parameter_values
 from epizoo.language.sections.fit import read_fit
@@ -41,6 +42,11 @@ class Source:
     @property
     def definition(self) -> Definition:
         return self._checked.definition
+
+    @property
+    def scope(self) -> Scope:
+        """What its names mean, for an expression that is not in the file."""
+        return self._checked.scope
 
     @property
     def warnings(self) -> tuple[str, ...]:

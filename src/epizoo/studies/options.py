@@ -20,6 +20,8 @@ from epizoo.spelling import spelt
 _METHODS = ("sobol", "morris", "local")
 # A seed must fit an attribute of netCDF. One that is drawn is also short enough to type again.
 _SEEDS, _DRAWN_SEEDS = 2**63, 10**9
+# More searches than this would take days, and are a slip of the hand.
+_MOST_STARTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -134,6 +136,20 @@ class Design:
             raise InputError(f"{spelt('method')} must be sobol, morris or local, not {self.method!r}")
         if self.seed < 0:
             raise InputError(f"{spelt('seed')} cannot be negative, but is {self.seed}")
+
+
+@dataclass(frozen=True)
+class Starts:
+    """From how many places `optimize` searches, and the seed from which they are drawn."""
+
+    count: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not (_is_whole(self.count) and 1 <= self.count <= _MOST_STARTS):
+            raise InputError(f"{spelt('starts')} must be from 1 to {_MOST_STARTS:,}, not {self.count!r}")
+        if not (_is_whole(self.seed) and self.seed >= 0):
+            raise InputError(f"{spelt('seed')} must be a whole number, 0 or more, not {self.seed!r}")
 
 
 def _check_series(option: str, name: str | None, names: Sequence[str]) -> None:

@@ -46,7 +46,7 @@ class Batch:
         key = "batch", structure(model, grid), self._entries
         stepper, self._for_each, self._with_slopes = cached(key, programs)
         looks = np.linspace(model.time.start, model.time.stop, _LOOKS + 1)
-        times = np.union1d(looks, _counted_from(model, looks))
+        times = np.union1d(looks, counted_from(model, looks))
         legs, reaching = stepper.plan(grid, times)
         self._arguments = (
             inputs_for(model, grid),
@@ -83,7 +83,7 @@ class Batch:
         return "the result is not finite"
 
 
-def _counted_from(model: Definition, looks: Floats) -> Floats:
+def counted_from(model: Definition, looks: Floats) -> Floats:
     """The times from which `new` counts, so that at the stop it is what a run reports by default."""
     if not any(isinstance(node, Increment) for node in walk(model.outputs.values())):
         return looks

@@ -35,6 +35,21 @@ def repeat(
     return lax.scan(jax.checkpoint(unless_done, prevent_cse=False), carry, length=bounds[0])[0]
 
 
+def repeat_seldom(
+    going: Callable[[Carry], Array],
+    body: Callable[[Carry], Carry],
+    carry: Carry,
+    bounds: Sequence[int],
+    usual: int,
+) -> Carry:
+    """As `repeat`, for a loop that seldom takes more than `usual` rounds. The others are skipped as one."""
+    if not bounds:
+        return repeat(going, body, carry)
+    carry = repeat(going, body, carry, (usual,))
+    rest = jax.checkpoint(lambda carry: repeat(going, body, carry, bounds), prevent_cse=False)
+    return lax.cond(_in_any_lane(going(carry)), rest, lambda same: same, carry)
+
+
 def chosen(condition: Array, then: Carry, otherwise: Carry) -> Carry:
     return jax.tree.map(lambda first, second: jnp.where(condition, first, second), then, otherwise)
 

@@ -15,7 +15,7 @@ from jax.flatten_util import ravel_pytree
 from epizoo.engine.evaluate.functions import tangent_only
 from epizoo.engine.evaluate.inputs import Coefficients
 from epizoo.engine.geometry.cells import Extent
-from epizoo.engine.steppers.loops import chosen, repeat
+from epizoo.engine.steppers.loops import chosen, repeat_seldom
 from epizoo.engine.steppers.system import System
 from epizoo.engine.steppers.timeline import Modes, Timeline, instant, reach
 from epizoo.model.expressions import TIME, Expr
@@ -32,6 +32,8 @@ _TOLERANCE = 1e-5
 # A part of fewer instants than this is not halved, and nor is any after so many have been in one step.
 _BRIEF, _MOST_HALVINGS = 10, 1000
 BOUNDS_IN_REVERSE = (64, 64)
+# One of no length, and one on each side of a switch.
+_USUAL_PARTS = 3
 
 
 class _Sum(NamedTuple):
@@ -97,7 +99,7 @@ class TimeAverages:
         at_middle, unravel = ravel_pytree(middle)
         # A first part of no length finds a switch on the step's own edge.
         begun = _Sum(jnp.zeros_like(at_middle), low, low, (high - low) * (not movable), jnp.asarray(0), low)
-        done = repeat(lambda so_far: so_far.time < high, add_a_part, begun, bounds)
+        done = repeat_seldom(lambda so_far: so_far.time < high, add_a_part, begun, bounds, _USUAL_PARTS)
         mean = jnp.where(done.time < high, jnp.nan, done.total / (high - low))
         if self._ends_move:
             # An event that cuts the step moves its ends (Leibniz's rule).

@@ -1,0 +1,1 @@
+"""The best values of some parameters, under conditions: `optimize`."""
