@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -91,8 +91,7 @@ def analyze(
     long_term, fine = ladder.long_term, ladder.top
 
     def figure(key: _Key, index: int | tuple[()] = ()) -> Approximation:
-        number = found.approximation(key, extrapolate=may_extrapolate(long_term), index=index)
-        return Approximation(number.value, number.error + _search_error(long_term, key, number.value))
+        return _figure(long_term, found, key, index)
 
     def optional(kind: str) -> Approximation | None:
         return figure(_Key(kind)) if _Key(kind) in found.values else None
@@ -131,6 +130,22 @@ def analyze(
         error=error,
         remarks=remarks,
     )
+
+
+def reproduction_numbers(
+    long_term: LongTermModel, read: Callable[[Findings], Iterable[float]]
+) -> tuple[list[Approximation], checks.Remarks]:
+    """R0 and its kin alone, on this grid, with what the checks by a second route have to say."""
+    ladder = Ladder(long_term)
+    found = ladder.assess(lambda findings: {_Key("R0", i): each for i, each in enumerate(read(findings))})
+    return [_figure(long_term, found, key) for key in found.values], checks.about_r0(ladder.top)
+
+
+def _figure(
+    long_term: LongTermModel, found: engine.Assessment[_Key], key: _Key, index: int | tuple[()] = ()
+) -> Approximation:
+    number = found.approximation(key, extrapolate=may_extrapolate(long_term), index=index)
+    return Approximation(number.value, number.error + _search_error(long_term, key, number.value))
 
 
 def _headlines(findings: Findings, report: Progress) -> _Headlines:

@@ -112,7 +112,7 @@ class RareInfection:
             max(self._rounding, _ROUNDING_PER_STEP / self._long_term.grid.step) if growth_rate > 0 else 0.0
         )
         near, far = 0.0, -math.copysign(1.0, growth_rate)
-        if guess and math.isfinite(guess) and (guess > 1) == (growth_rate > 0):
+        if guess and math.isfinite(guess) and (guess - 1) * growth_rate > 0:
             far = -_PAST_THE_GUESS * math.log(guess)
         while (rate(far) + floor) * growth_rate > 0:
             if abs(far) > _LARGEST_LOG_R0:

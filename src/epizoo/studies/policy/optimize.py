@@ -146,13 +146,17 @@ def _searched(
     descent = search.descent_for(programme, looks)
     chosen = search.chosen_starts(descent, looks, starts.count)
     found = search.best_from(descent, chosen, own, voice.begun)
-    if not descent.keeps(found.point):
-        raise ComputationError(f"{model.name}: {_conflict(goal, descent, [found.point, *chosen])}")
-    return descent, found
+    if descent.keeps(found.point):
+        return descent, found
+    owners = [each.condition for each in goal.limits]
+    conditions, nearest = search.conflict(descent, [found.point, *chosen], owners)
+    if not descent.keeps(nearest):
+        raise ComputationError(f"{model.name}: {_conflict(goal, descent, conditions, nearest)}")
+    # The objective had drawn every descent away from the few values that keep the conditions.
+    return descent, search.best_from(descent, [nearest], own, voice.begun)
 
 
-def _conflict(goal: Goal, descent: Descent, starts: Sequence[Point]) -> str:
-    conditions, nearest = search.conflict(descent, starts, [each.condition for each in goal.limits])
+def _conflict(goal: Goal, descent: Descent, conditions: Sequence[int], nearest: Point) -> str:
     none = np.zeros(len(goal.limits))
     kept = [each for i, each in enumerate(_kept(goal, descent, nearest, none, none)) if i in conditions]
     named = " and ".join(f"'{each.condition}'" for each in kept)
@@ -203,7 +207,7 @@ def _errors_of_leaves(
     errors = errors + np.abs(values - point.leaves[first : first + len(values)])
     of_r0, remarks = np.zeros(0), list[str]()
     if programme.reproduction:
-        of_r0, remarks = programme.reproduction.checked(programme.values_at(point.z))
+        of_r0, remarks = programme.reproduction.errors(programme.values_at(point.z), point.leaves[first + len(values) :])
     return np.concatenate([np.zeros(first), errors, of_r0]), [*said, *remarks]
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epizoo.aliases import Floats
-from epizoo.analysis import checks
+from epizoo.analysis.analyze import reproduction_numbers
 from epizoo.analysis.findings import Findings, StartingPoints
 from epizoo.analysis.ladder import Ladder
 from epizoo.analysis.long_term import LongTermModel, long_term_model
@@ -59,12 +59,11 @@ class Reproduction:
             columns.append(np.sum(terms, 0) / step)
         return np.array(columns).T
 
-    def checked(self, point: Floats) -> tuple[Floats, list[str]]:
-        """The numerical error of each, and what the checks by a second route have to say."""
-        ladder = Ladder(self._at(point))
-        found = ladder.assess(lambda findings: dict(enumerate(self._read(findings))))
-        errors = [found.errors[key] + self.noise * abs(value) for key, value in found.values.items()]
-        return np.array(errors), list(checks.about_r0(ladder.top).values())
+    def errors(self, point: Floats, values: Floats) -> tuple[Floats, list[str]]:
+        """Those of the `values` that the search found, by searches that start afresh; and any remarks."""
+        figures, remarks = reproduction_numbers(self._at(point), self._read)
+        pairs = zip(figures, values, strict=True)
+        return np.array([np.maximum(each.error, abs(each.value - v)) for each, v in pairs]), [*remarks.values()]
 
     def _at(self, point: Floats) -> LongTermModel:
         changes = zip((each.entry for each in self._ranges), point, strict=True)
