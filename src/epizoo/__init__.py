@@ -4,9 +4,10 @@ Start from `epizoo.load`, which reads a model file, and call `run` on what it re
 """
 
 from epizoo.api.analysis import AnalysisResult, analyze
-from epizoo.api.bundled import models, new
+from epizoo.api.bundled import models, new, schema
 from epizoo.api.checking import CheckResult, check
 from epizoo.api.comparison import ComparisonResult, compare
+from epizoo.api.exploring import Explorer, explore
 from epizoo.api.fitting import FitResult, fit
 from epizoo.api.identification import IdentificationResult, identify
 from epizoo.api.model import Model, load, run
@@ -25,6 +26,7 @@ __all__ = [
     "ComputationError",
     "EpizooError",
     "EpizooWarning",
+    "Explorer",
     "FitResult",
     "IdentificationResult",
     "InputError",
@@ -38,6 +40,7 @@ __all__ = [
     "analyze",
     "check",
     "compare",
+    "explore",
     "fit",
     "identify",
     "load",
@@ -45,6 +48,7 @@ __all__ = [
     "new",
     "optimize",
     "run",
+    "schema",
     "sensitivity",
     "simulate",
     "sweep",

@@ -1,7 +1,8 @@
-"""`epizoo.models` and `epizoo.new`: the bundled models, and a copy of one to start from."""
+"""`epizoo.models`, `epizoo.new` and `epizoo.schema`: what a model file of one's own starts from."""
 
 from __future__ import annotations
 
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from epizoo.api.call import PathLike
 from epizoo.errors import InputError
 from epizoo.language import bundled_models, load
 from epizoo.language.copying import copy_model
+from epizoo.language.schema import schema_text
 from epizoo.spelling import spelt
 
 
@@ -31,6 +33,8 @@ def models() -> list[dict[str, Any]]:
 def new(file: PathLike, *, model: PathLike = "sir") -> Path:
     """Start a model file as a copy of another, with its comments, and return its path. It never overwrites.
 
+    Its first line points editors to `epizoo.schema.json`, which is written beside it unless it is there.
+
     Args:
         model: The model file to copy, or the name of a bundled model.
     """
@@ -38,3 +42,8 @@ def new(file: PathLike, *, model: PathLike = "sir") -> Path:
         raise InputError(f"{spelt('model')} needs the path or name of a model, since its text is copied")
     copy_model(os.fspath(model), Path(file))
     return Path(file)
+
+
+def schema() -> dict[str, Any]:
+    """The model language as a JSON Schema, by which an editor offers keys and marks wrong ones."""
+    return json.loads(schema_text())

@@ -11,12 +11,14 @@ from epizoo.cli import (
     analyze,
     check,
     compare,
+    explore,
     fit,
     identify,
     models,
     new,
     optimize,
     run,
+    schema,
     sensitivity,
     simulate,
     sweep,
@@ -48,6 +50,8 @@ for command in (
     sweep.sweep,
     sensitivity.sensitivity,
     optimize.optimize,
+    explore.explore,
+    schema.schema,
 ):
     app.command()(command)
 

@@ -10,12 +10,17 @@ from pathlib import Path
 
 from epizoo.errors import InputError
 from epizoo.language.bundling import MODEL_FILE
+from epizoo.language.schema import schema_text
 from epizoo.language.source import Source, load
 from epizoo.language.text.diagnostics import Log
-from epizoo.language.text.documents import bundled_models, data_files
+from epizoo.language.text.documents import bundled_models, named_files
 from epizoo.language.text.nodes import Entries, Scalar
 from epizoo.language.text.reading import read_yaml
 
+SCHEMA_FILE = "epizoo.schema.json"
+# Editors with a YAML language server read this comment, and take its path from the file's own folder.
+_SCHEMA_LINE = f"# yaml-language-server: $schema={SCHEMA_FILE}\n"
+_ANY_SCHEMA_LINE = re.compile(r"^# *yaml-language-server: *\$schema=.*\n?", re.MULTILINE)
 _ANCHOR = re.compile(r"(&\S+\s+)?")
 
 
@@ -46,11 +51,12 @@ def copy_model(model: str, target: Path) -> None:
     """Write the text of `model` to the new file `target`, with its paths changed to reach the same files.
 
     The tables of a bundled model are copied beside it, so that they can be edited and outlast an upgrade.
+    So is the schema that its first line names, unless the folder has one.
     """
     text = load(model).document.span.text
     content, tables = text.content, {}
     is_bundled = text.folder / text.name in bundled_models().values()
-    for name in sorted(set(_file_names(read_yaml(text, Log()))), key=lambda name: -name.span.start):
+    for name in sorted(set(named_files(read_yaml(text, Log()))), key=lambda name: -name.span.start):
         start, end = name.span.start, name.span.end
         if is_bundled and name.path.is_file():
             tables[target.parent / name.text] = name.path.read_bytes()
@@ -67,20 +73,11 @@ def copy_model(model: str, target: Path) -> None:
         for copy, table in tables.items():
             copy.write_bytes(table)
         with target.open("x", encoding="utf-8") as file:
-            file.write(content)
+            file.write(_SCHEMA_LINE + _ANY_SCHEMA_LINE.sub("", content))
+        if not os.path.lexists(schema := target.parent / SCHEMA_FILE):
+            schema.write_text(schema_text(), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
-
-
-def _file_names(document: Entries) -> Iterator[Scalar]:
-    """Every value of a model or scenario that is a path."""
-    base = document.get("extends")
-    if isinstance(base, Scalar) and (base.text not in bundled_models() or base.path.is_file()):
-        yield base
-    yield from (file for _, file in data_files(document))
-    for _, scenario in document.section("scenarios"):
-        if isinstance(scenario, Entries):
-            yield from _file_names(scenario)
 
 
 def _seen_from(folder: Path, name: Scalar) -> str:

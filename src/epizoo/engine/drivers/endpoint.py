@@ -25,13 +25,15 @@ from epizoo.engine.steppers.choice import implicit_grid, stepper_for
 from epizoo.engine.steppers.protocol import Legs, Stepper, march
 from epizoo.errors import EpizooError
 from epizoo.model.definition import Definition, Entry
+from epizoo.model.expressions import TIME
+from epizoo.model.forcing import nonlinear_factors
 from epizoo.model.grid import Grid, count_cells, count_steps
 
 # Up to this many values for each output, forward derivatives are no dearer, and compile far sooner.
 _FORWARD_UP_TO = 4
-# Nor are they dearer up to this many values times cells, by trial: the processor takes them side by side,
-# while reverse mode pays for each turn of its loops, of which adaptive steps have three inside each other.
-_SIDE_BY_SIDE, _SIDE_BY_SIDE_IF_ADAPTIVE = 1000, 20_000
+# Reverse mode pays for each turn of a loop inside a step: adaptive steps have those, and so do means over
+# time. Up to this many values times cells, by trial, forward derivatives side by side are then the cheaper.
+_SIDE_BY_SIDE_IF_AVERAGED, _SIDE_BY_SIDE_IF_ADAPTIVE = 1000, 20_000
 # The outputs, and whether the stepper stalled.
 _Outcome = tuple[Array, Array]
 
@@ -81,9 +83,10 @@ class Endpoint:
 
     @cached_property
     def _goes_forward(self) -> bool:
-        count = len(self._entries) / len(self._model.outputs)
-        most = _SIDE_BY_SIDE_IF_ADAPTIVE if self._grid.adaptive else _SIDE_BY_SIDE
-        return count <= _FORWARD_UP_TO or count * count_cells(self._model, self._grid) <= most
+        model, count = self._model, len(self._entries) / len(self._model.outputs)
+        most = _SIDE_BY_SIDE_IF_AVERAGED if nonlinear_factors(model, model.laws(), TIME) else 0
+        most = _SIDE_BY_SIDE_IF_ADAPTIVE if self._grid.adaptive else most
+        return count <= _FORWARD_UP_TO or count * count_cells(model, self._grid) <= most
 
     def _at(self, point: Floats) -> Definition:
         return self._model.with_entries(zip(self._entries, point, strict=True))

@@ -17,7 +17,7 @@ from epizoo.language.text.fields import Fields, choice, distinct, scalar, scalar
 from epizoo.language.text.nodes import Entries, Node, Scalar
 from epizoo.model.definition import Axis, ClockAxis, GroupAxis, SpaceAxis
 
-_KEYS = (
+AXIS_KEYS = (
     "levels",
     "position",
     "reach",
@@ -31,7 +31,7 @@ _KEYS = (
     "cells",
     "raster",
 )
-_KINDS: tuple[Literal["age", "duration", "load", "space"], ...] = ("age", "duration", "load", "space")
+AXIS_KINDS: tuple[Literal["age", "duration", "load", "space"], ...] = ("age", "duration", "load", "space")
 
 
 def read_axes(section: Entries, scope: Scope, log: Log) -> dict[str, Axis]:
@@ -52,7 +52,7 @@ def _fields(key: Scalar, node: Node, log: Log) -> Fields:
     what = f"axis '{key.text}'"
     if not isinstance(node, Entries):
         raise wrong_form(node, what, "a mapping", "write {levels: [a, b]} or {kind: age, max: 10}")
-    return Fields(node, what, _KEYS, log, key.span)
+    return Fields(node, what, AXIS_KEYS, log, key.span)
 
 
 def _read_axis(fields: Fields, name: str, scope: Scope) -> Axis:
@@ -64,7 +64,7 @@ def _read_axis(fields: Fields, name: str, scope: Scope) -> Axis:
     if form != "kind":
         fields.only([form], f"with '{form}'")
         return _groups(name, fields[form], fields.place(form), is_genotype=form == "alleles")
-    kind = choice(fields["kind"], fields.place("kind"), _KINDS)
+    kind = choice(fields["kind"], fields.place("kind"), AXIS_KINDS)
     if kind == "space":
         fields.only(("kind", "size", "cells", "raster"), "as a space axis")
         return _space(fields, name, scope)

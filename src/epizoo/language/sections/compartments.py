@@ -12,6 +12,9 @@ from epizoo.language.text.nodes import Entries, Node, Scalar, to_node
 from epizoo.model import expressions as ir
 from epizoo.model.definition import ClockAxis, Compartment, Initial
 
+COMPARTMENT_KEYS = ("axes", "diffusion", "within", "continuous")
+INITIAL_KEYS = ("count", "shape")
+
 
 def axes_of(scope: Scope, *compartments: str) -> Allowed:
     return {f"the axes of '{name}'": scope.compartments[name] for name in compartments}
@@ -19,8 +22,7 @@ def axes_of(scope: Scope, *compartments: str) -> Allowed:
 
 def _fields(key: Scalar, node: Node, log: Log) -> Fields:
     full = node if isinstance(node, Entries) else to_node({"axes": node}, node.span)
-    keys = "axes", "diffusion", "within", "continuous"
-    return Fields(full, f"compartment '{key.text}'", keys, log, key.span)
+    return Fields(full, f"compartment '{key.text}'", COMPARTMENT_KEYS, log, key.span)
 
 
 def read_compartment_axes(section: Entries, scope: Scope, log: Log) -> dict[str, tuple[str, ...]]:
@@ -89,7 +91,7 @@ def _read_initial(key: Scalar, node: Node, rules: Rules, log: Log) -> Initial:
     if not isinstance(node, Entries):
         fields = Fields(to_node({"density": node}, node.span), what, ["density"], log)
         return Initial(rules.read(fields, "density", allowed, state=False, must_be="non-negative"))
-    fields = Fields(node, what, ("count", "shape"), log, key.span)
+    fields = Fields(node, what, INITIAL_KEYS, log, key.span)
     shape: ir.Expr = ir.Number(1.0)
     with log.attempt():
         if "shape" in fields:

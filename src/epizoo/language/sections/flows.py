@@ -25,8 +25,8 @@ from epizoo.model import expressions as ir
 from epizoo.model.arithmetic import Calculator
 from epizoo.model.definition import ClockEnd, Definition, Event, Flow, Inflow, Records, Transition
 
-_COMMON = ("from", "to", "infects")
-_FORMS = {
+IN_ANY_FLOW = ("from", "to", "infects")
+FLOW_FORMS = {
     "rate": ("across",),
     "amount": ("batch",),
     "at_end_of": ("fraction",),
@@ -35,11 +35,11 @@ _FORMS = {
     "records": ("across",),
 }
 _NEEDED_END = {"rate": ("from",), "at_end_of": ("from",), "amount": ("to",)}
-_KEYS = tuple(dict.fromkeys([*_COMMON, *_FORMS, *(key for keys in _FORMS.values() for key in keys)]))
+FLOW_KEYS = tuple(dict.fromkeys([*IN_ANY_FLOW, *FLOW_FORMS, *(key for keys in FLOW_FORMS.values() for key in keys)]))
 
 
 def _fields(key: Scalar, node: Node, log: Log) -> Fields:
-    return Fields(node, f"flow '{key.text}'", _KEYS, log, key.span)
+    return Fields(node, f"flow '{key.text}'", FLOW_KEYS, log, key.span)
 
 
 def read_ends(section: Entries, scope: Scope, log: Log) -> dict[str, Flow]:
@@ -49,7 +49,7 @@ def read_ends(section: Entries, scope: Scope, log: Log) -> dict[str, Flow]:
         with log.attempt():
             fields = _fields(key, node, log)
             if "from" not in fields and "to" not in fields:
-                form = fields.one_of(*_FORMS)
+                form = fields.one_of(*FLOW_FORMS)
                 fields.one_of(*_NEEDED_END.get(form, ("from", "to")))
             if flow := ends_of(key.text, fields, scope, log):
                 ends[key.text] = flow
@@ -62,8 +62,8 @@ def read_flows(section: Entries, ends: Mapping[str, Flow], rules: Rules, log: Lo
     for name, flow in ends.items():
         with log.attempt():
             fields = _fields(*section.pairs[name], Log())
-            form = fields.one_of(*_FORMS)
-            fields.only((*_COMMON, form, *_FORMS[form]), f"with '{form}'")
+            form = fields.one_of(*FLOW_FORMS)
+            fields.only((*IN_ANY_FLOW, form, *FLOW_FORMS[form]), f"with '{form}'")
             flows[name] = readers.get(form, read_event)(flow, fields, rules)
     if len(flows) == len(section.pairs):
         rules.requirements += _fractions_of_ends(flows, section)

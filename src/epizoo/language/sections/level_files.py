@@ -21,6 +21,7 @@ from epizoo.language.text.diagnostics import Log, listed, mistake
 from epizoo.language.text.fields import Fields, distinct, scalar
 from epizoo.model.definition import GroupAxis
 
+LEVEL_FILE_KEYS = ("file", "column", *FILE_OPTIONS)
 _DEGREE_WORDS = frozenset(["lon", "long", "lng", "longitude", "lat", "latitude"])
 # No reach in degrees is as long as this.
 _LIKE_METRES = 100
@@ -28,7 +29,7 @@ _LIKE_METRES = 100
 
 def read_levels(name: str, fields: Fields, scope: Scope) -> GroupAxis:
     log = Log()
-    source = Fields(fields["levels"], fields.place("levels"), ("file", "column", *FILE_OPTIONS), log)
+    source = Fields(fields["levels"], fields.place("levels"), LEVEL_FILE_KEYS, log)
     log.raise_errors()
     places: tuple[str, ...] = ()
     if "position" in fields:

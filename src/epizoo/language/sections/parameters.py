@@ -17,7 +17,7 @@ from epizoo.language.text.nodes import Entries, Items, Node, Scalar
 from epizoo.model.definition import Parameter, SpaceAxis
 from epizoo.model.expressions import TIME, partner
 
-_KEYS = (
+PARAMETER_KEYS = (
     "value",
     "about",
     "by",
@@ -50,7 +50,7 @@ def _read_parameter(key: Scalar, node: Node, scope: Scope, log: Log) -> Paramete
         )
     if not isinstance(node, Entries):
         return Parameter(name, np.array(constant(node, what, scope)))
-    fields = Fields(node, what, _KEYS, log, key.span)
+    fields = Fields(node, what, PARAMETER_KEYS, log, key.span)
     about = free_text(fields.get("about"), f"'about' in {what}")
     if fields.one_of("value", "by") == "value":
         fields.only(("value", "about"), "without 'by'")

@@ -31,7 +31,7 @@ from epizoo.language.text.fields import Fields, mapping, scalar, scalars
 from epizoo.language.text.nodes import Entries, Node, Scalar, inline, to_node
 from epizoo.model.definition import Flow, Records, Timing
 
-_KEYS = ("file", "where", "columns", *FILE_OPTIONS)
+RECORDS_KEYS = ("file", "where", "columns", *FILE_OPTIONS)
 _FIRST_FEW = 5
 
 
@@ -51,7 +51,7 @@ def read_records(flow: Flow, fields: Fields, rules: Rules) -> Records:
 def _read(flow: Flow, node: Node, outer: Fields, scope: Scope) -> Records:
     log, what = Log(), outer.place("records")
     is_bare = not isinstance(node, Entries)
-    fields = Fields(to_node({"file": scalar(node, what)}, node.span) if is_bare else node, what, _KEYS, log)
+    fields = Fields(to_node({"file": scalar(node, what)}, node.span) if is_bare else node, what, RECORDS_KEYS, log)
     log.raise_errors()
     file = scalar(fields["file"], f"the file of {outer.what}")
     names = {

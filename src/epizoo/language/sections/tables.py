@@ -30,7 +30,7 @@ _NAMED = 14
 # A table by an axis and its partner is sparse if it lists under this share of the pairs.
 _SPARSE = 0.25
 Interpolation = Literal["linear", "step"]
-_INTERPOLATIONS: tuple[Interpolation, ...] = ("linear", "step")
+INTERPOLATIONS: tuple[Interpolation, ...] = ("linear", "step")
 
 
 class Row(NamedTuple):
@@ -62,7 +62,7 @@ def read_table_parameter(
     if not continuous:
         fields.refuse(["interpolate"], "unless it is by t or a clock")
     elif "interpolate" in fields:
-        interpolate = choice(fields["interpolate"], f"the interpolation of {fields.what}", _INTERPOLATIONS)
+        interpolate = choice(fields["interpolate"], f"the interpolation of {fields.what}", INTERPOLATIONS)
     is_bare = "default" in fields and "values" not in fields and "file" not in fields
     in_file = not is_bare and fields.one_of("values", "file") == "file"
     given = _from_file(name, by, fields, scope) if in_file else _from_text(by, fields, scope)

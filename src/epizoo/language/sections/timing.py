@@ -16,7 +16,8 @@ from epizoo.language.text.nodes import Entries, is_null
 from epizoo.language.text.syntax import DATE
 from epizoo.model.definition import Timing, Unit
 
-_UNITS: tuple[Unit, ...] = ("year", "month", "week", "day")
+TIME_KEYS = ("unit", "start", "stop", "step")
+UNITS: tuple[Unit, ...] = ("year", "month", "week", "day")
 # Under this, every date and length has a value, so a mistake in `time` causes no others.
 _STAND_IN = Timing("year", -math.inf, math.inf, origin=datetime.date.min)
 
@@ -28,10 +29,10 @@ def read_timing(document: Entries, kinds: Mapping[str, str], log: Log) -> Timing
         log.add(mistake("E108", document.span, "the model needs 'time'", help))
         return timing
     fields = Fields(
-        document["time"], "'time'", ("unit", "start", "stop", "step"), log, document.key("time").span
+        document["time"], "'time'", TIME_KEYS, log, document.key("time").span
     )
     with log.attempt():
-        timing = replace(timing, unit=choice(fields["unit"], "the unit of time", _UNITS))
+        timing = replace(timing, unit=choice(fields["unit"], "the unit of time", UNITS))
     with log.attempt():
         start = scalar(fields["start"], "the start")
         if DATE.fullmatch(start.text):

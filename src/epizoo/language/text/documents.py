@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from epizoo.errors import InputError
@@ -28,7 +29,7 @@ _MODEL_SECTIONS = (
     "outputs",
 )
 _SECTIONS = (*_MODEL_SECTIONS, "scenarios", "fit")
-_SCENARIO_KEYS = ("title", "source", *_MODEL_SECTIONS, "fit")
+SCENARIO_KEYS = ("title", "source", *_MODEL_SECTIONS, "fit")
 KEYS = ("epizoo", "title", "source", "extends", *_SECTIONS)
 # A section, and the keys inside one of its entries.
 _PATH_KEYS = (
@@ -68,6 +69,28 @@ def data_files(document: Entries) -> Iterator[tuple[tuple[str, ...], Scalar]]:
             file = document.at(keys := (section, name, *inside))
             if isinstance(file, Scalar) and not is_null(file):
                 yield keys, file
+
+
+def named_files(document: Entries) -> Iterator[Scalar]:
+    """Every value of a model or scenario that is a path."""
+    base = document.get("extends")
+    if isinstance(base, Scalar) and (base.text not in bundled_models() or base.path.is_file()):
+        yield base
+    yield from (file for _, file in data_files(document))
+    for _, scenario in document.section("scenarios"):
+        if isinstance(scenario, Entries):
+            yield from named_files(scenario)
+
+
+def files_of(model: Path, depth: int = limits.EXTENDS_DEPTH) -> set[Path]:
+    """A model file and all that it names, as far as that can be told whatever its mistakes."""
+    found = {model}
+    with suppress(InputError):
+        document = read_yaml(read_model_file(model), Log())
+        for name in named_files(document):
+            is_base = name is document.get("extends")
+            found |= files_of(name.path, depth - 1) if is_base and depth else {name.path}
+    return found
 
 
 def read_model_file(path: Path) -> Text:
@@ -185,7 +208,7 @@ def with_scenario(document: Entries, name: Scalar, log: Log) -> Entries:
         raise mistake("E114", name.span, f"unknown scenario '{name.text}'", help)
     if is_null(scenarios[name.text]):
         return document
-    overlay = Fields(scenarios[name.text], f"scenario '{name.text}'", _SCENARIO_KEYS, log).entries
+    overlay = Fields(scenarios[name.text], f"scenario '{name.text}'", SCENARIO_KEYS, log).entries
     merged = merge(document, overlay, log)
     for key, scenario in scenarios:
         if isinstance(scenario, Entries):
