@@ -160,19 +160,22 @@ ModelLike = Model | PathLike
 
 def begin(model: ModelLike, changes: Changes, out: PathLike | None = None) -> tuple[Source, Call]:
     """The start of every public function of a model: the model as changed, and the call to finish."""
-    if isinstance(model, Model):
-        base, said = model._source, model._source.warnings
-    elif isinstance(model, str | os.PathLike):
-        base, said = _read(model), ()
-    else:
-        raise InputError(
-            f"expected a model from epizoo.load, or its name or path, not a {type(model).__name__}"
-        )
-    source, call = changes.applied_to(base), Call(out, said)
+    base = source_of(model)
+    source, call = changes.applied_to(base), Call(out, base.warnings if isinstance(model, Model) else ())
     call.warn(source.warnings)
     if call.out:
         protect_model_file(source, call.out)
     return source, call
+
+
+def source_of(model: ModelLike) -> Source:
+    if isinstance(model, Model):
+        return model._source
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(
+            f"expected a model from epizoo.load, or its name or path, not a {type(model).__name__}"
+        )
+    return _read(model)
 
 
 def _read(model: PathLike) -> Source:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 
 # The flags that are not simply their Python names with hyphens.
-_RENAMED = {"columns": "column", "scenarios": "scenario", "error": "no-error"}
+_RENAMED = {"columns": "column", "scenarios": "scenario", "error": "no-error", "browser": "no-browser"}
 
 
 def as_flag(name: str, value: object, renamed: Mapping[str, str] = _RENAMED) -> str:

@@ -23,6 +23,8 @@ _KEPT_IN_MEMORY = 64
 _kept: OrderedDict[Hashable, Any] = OrderedDict()
 # A worker with several threads still compiles each program once.
 _compiling = threading.RLock()
+# Held only to look into `_kept`, so that what is compiled can run while another thread compiles.
+_keeping = threading.Lock()
 
 # The caller's settings that would change the engine's results or stop it. NaN is how compiled code reports a
 # failure, and infinity is the time of an event that never comes.
@@ -92,13 +94,20 @@ def structure(model: Definition, grid: Grid) -> str:
 
 def cached(key: Hashable, make: Callable[[], Value]) -> Value:
     """`make()`, or what it gave for the same `key` not long ago."""
+    with _keeping:
+        if key in _kept:
+            _kept.move_to_end(key)
+            return _kept[key]
     with _compiling:
-        if key not in _kept:
-            _kept[key] = make()
+        with _keeping:
+            if key in _kept:
+                return _kept[key]
+        made = make()
+        with _keeping:
+            _kept[key] = made
             if len(_kept) > _KEPT_IN_MEMORY:
                 _kept.popitem(last=False)
-        _kept.move_to_end(key)
-        return _kept[key]
+        return made
 
 
 class Compiled(Generic[Value]):
@@ -112,9 +121,13 @@ class Compiled(Generic[Value]):
     def __call__(self, *arguments: object) -> Value:
         shapes = tuple(getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(arguments))
         with precision():
-            with _compiling:
-                if shapes not in self._programs:
-                    began = time.perf_counter()
-                    self._programs[shapes] = compiled(self._function.lower(*arguments))
-                    self.seconds += time.perf_counter() - began
+            if shapes not in self._programs:
+                self._compile(shapes, arguments)
             return self._programs[shapes](*arguments)
+
+    def _compile(self, shapes: Hashable, arguments: tuple[object, ...]) -> None:
+        with _compiling:
+            if shapes not in self._programs:
+                began = time.perf_counter()
+                self._programs[shapes] = compiled(self._function.lower(*arguments))
+                self.seconds += time.perf_counter() - began

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from epizoo.errors import InputError
@@ -14,7 +13,7 @@ from epizoo.language.schema import schema_text
 from epizoo.language.source import Source, load
 from epizoo.language.text.diagnostics import Log
 from epizoo.language.text.documents import bundled_models, named_files
-from epizoo.language.text.nodes import Entries, Scalar
+from epizoo.language.text.nodes import Scalar
 from epizoo.language.text.reading import read_yaml
 
 SCHEMA_FILE = "epizoo.schema.json"

@@ -103,6 +103,12 @@ class Source:
             source = source._with_numerics(stop, step, cells)
         return source._with_values(set) if set else source
 
+    def scaled(self, factors: Mapping[str, float]) -> Source:
+        """This model with every entry of some tables multiplied by a factor."""
+        own = self.definition.parameters
+        changed = {name: replace(own[name], values=own[name].values * each) for name, each in factors.items()}
+        return self._with_parameters(changed) if changed else self
+
     def accepts(self, keys: Sequence[str], points: Floats) -> bool:
         """Whether every row of `points`, as values of `keys`, surely passes the checks of `changed`.
 
@@ -185,8 +191,10 @@ class Source:
         )
 
     def _with_values(self, settings: Mapping[str, object]) -> Source:
+        return self._with_parameters(changes.with_values(as_mapping("set", settings), self.scope))
+
+    def _with_parameters(self, changed: Mapping[str, Parameter]) -> Source:
         old, log = self._checked, Log()
-        changed = changes.with_values(as_mapping("set", settings), old.scope)
         parameters = {**old.definition.parameters, **changed}
         new = replace(
             old,

@@ -58,14 +58,19 @@ class Page:
 
 
 def render_page(page: Page) -> str:
-    script = files("epizoo.report").joinpath("templates", "slider.js").read_text("utf-8")
-    # The page's policy lets this one script run, and no other.
-    digest = b64encode(sha256(script.encode()).digest()).decode()
-    return (
-        _templates()
-        .get_template("page.html")
-        .render(page=page, version=VERSION, script=script, digest=digest)
-    )
+    return _templates().get_template("page.html").render(page=page, version=VERSION, **_script("slider.js"))
+
+
+def render_explorer(server: str) -> str:
+    """The page of `explore`, which has nothing of a model until it hears from its `server`."""
+    script = _script("explore-charts.js", "explore-sliders.js", "explore.js")
+    return _templates().get_template("explore.html").render(server=server, **script)
+
+
+def _script(*names: str) -> dict[str, str]:
+    """By its digest, a page's policy lets this one script run, and no other."""
+    script = "".join(files("epizoo.report").joinpath("templates", name).read_text("utf-8") for name in names)
+    return {"script": script, "digest": b64encode(sha256(script.encode()).digest()).decode()}
 
 
 def render_summary(summary: Summary) -> str:

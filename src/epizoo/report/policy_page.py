@@ -92,7 +92,8 @@ def _costs(found: Policy) -> list[str]:
         verb = "raise" if found.goal.maximize == (each.price > 0) else "lower"
         sentences.append(
             f"{'Raising' if '==' in each.condition else 'Easing'} the limit of {each.condition} by "
-            f"{number(change, 3)} would {verb} {found.goal.text} by about {number(abs(each.price) * change, 3)}."
+            f"{number(change, 3)} would {verb} {found.goal.text} by about "
+            f"{number(abs(each.price) * change, 3)}."
         )
     return sentences
 

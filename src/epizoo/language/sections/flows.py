@@ -35,7 +35,9 @@ FLOW_FORMS = {
     "records": ("across",),
 }
 _NEEDED_END = {"rate": ("from",), "at_end_of": ("from",), "amount": ("to",)}
-FLOW_KEYS = tuple(dict.fromkeys([*IN_ANY_FLOW, *FLOW_FORMS, *(key for keys in FLOW_FORMS.values() for key in keys)]))
+FLOW_KEYS = tuple(
+    dict.fromkeys([*IN_ANY_FLOW, *FLOW_FORMS, *(key for keys in FLOW_FORMS.values() for key in keys)])
+)
 
 
 def _fields(key: Scalar, node: Node, log: Log) -> Fields:

@@ -51,7 +51,9 @@ def read_records(flow: Flow, fields: Fields, rules: Rules) -> Records:
 def _read(flow: Flow, node: Node, outer: Fields, scope: Scope) -> Records:
     log, what = Log(), outer.place("records")
     is_bare = not isinstance(node, Entries)
-    fields = Fields(to_node({"file": scalar(node, what)}, node.span) if is_bare else node, what, RECORDS_KEYS, log)
+    fields = Fields(
+        to_node({"file": scalar(node, what)}, node.span) if is_bare else node, what, RECORDS_KEYS, log
+    )
     log.raise_errors()
     file = scalar(fields["file"], f"the file of {outer.what}")
     names = {

@@ -28,9 +28,7 @@ def read_timing(document: Entries, kinds: Mapping[str, str], log: Log) -> Timing
         help = "add, for example, time: {unit: year, start: 0, stop: 10}"
         log.add(mistake("E108", document.span, "the model needs 'time'", help))
         return timing
-    fields = Fields(
-        document["time"], "'time'", TIME_KEYS, log, document.key("time").span
-    )
+    fields = Fields(document["time"], "'time'", TIME_KEYS, log, document.key("time").span)
     with log.attempt():
         timing = replace(timing, unit=choice(fields["unit"], "the unit of time", UNITS))
     with log.attempt():

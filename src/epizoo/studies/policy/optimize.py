@@ -207,7 +207,9 @@ def _errors_of_leaves(
     errors = errors + np.abs(values - point.leaves[first : first + len(values)])
     of_r0, remarks = np.zeros(0), list[str]()
     if programme.reproduction:
-        of_r0, remarks = programme.reproduction.errors(programme.values_at(point.z), point.leaves[first + len(values) :])
+        of_r0, remarks = programme.reproduction.errors(
+            programme.values_at(point.z), point.leaves[first + len(values) :]
+        )
     return np.concatenate([np.zeros(first), errors, of_r0]), [*said, *remarks]
 
 
@@ -254,11 +256,14 @@ def _about_the_search(goal: Goal, found: Optimum, error: float) -> Iterator[str]
             f"raise {spelt('starts')}"
         )
     if found.idle:
-        yield f"neither the objective nor a condition depends on {named(found.idle)}, which the search left alone"
+        yield (
+            f"neither the objective nor a condition depends on {named(found.idle)}, which the search left "
+            "alone"
+        )
     if found.flat:
         yield (
-            f"the result has no slope in {named(found.flat)} at the best values, so others are as good, and a "
-            "better one may have been missed"
+            f"the result has no slope in {named(found.flat)} at the best values, so others are as good, and "
+            "a better one may have been missed"
         )
     if math.isinf(error):
         yield f"the best value has not converged on this grid: try a shorter {spelt('step')}"

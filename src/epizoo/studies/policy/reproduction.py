@@ -10,7 +10,6 @@ import numpy as np
 from epizoo.aliases import Floats
 from epizoo.analysis.analyze import reproduction_numbers
 from epizoo.analysis.findings import Findings, StartingPoints
-from epizoo.analysis.ladder import Ladder
 from epizoo.analysis.long_term import LongTermModel, long_term_model
 from epizoo.errors import EpizooError
 from epizoo.model.definition import Definition
@@ -63,7 +62,9 @@ class Reproduction:
         """Those of the `values` that the search found, by searches that start afresh; and any remarks."""
         figures, remarks = reproduction_numbers(self._at(point), self._read)
         pairs = zip(figures, values, strict=True)
-        return np.array([np.maximum(each.error, abs(each.value - v)) for each, v in pairs]), [*remarks.values()]
+        return np.array([np.maximum(each.error, abs(each.value - v)) for each, v in pairs]), [
+            *remarks.values()
+        ]
 
     def _at(self, point: Floats) -> LongTermModel:
         changes = zip((each.entry for each in self._ranges), point, strict=True)
