@@ -6,6 +6,8 @@ import pytest
 from epizoo import __version__, load
 from epizoo.language import bundled_models
 
+SCHEMA_LINE = "# yaml-language-server: $schema=epizoo.schema.json\n"
+
 
 def test_version(epizoo):
     assert epizoo("--version").out == f"epizoo {__version__}\n"
@@ -42,8 +44,18 @@ def test_a_mistake_is_shown_with_its_place(epizoo, decay):
 @pytest.mark.parametrize("name", bundled_models())
 def test_new_keeps_the_text_of_a_bundled_model(epizoo, name):
     assert epizoo("new", "deep/mine.yaml", "--from", name).status == 0
-    assert Path("deep/mine.yaml").read_text("utf-8") == bundled_models()[name].read_text("utf-8")
+    assert Path("deep/mine.yaml").read_text("utf-8") == SCHEMA_LINE + bundled_models()[name].read_text("utf-8")
     assert load("deep/mine.yaml").parameters == load(name).parameters
+
+
+def test_new_points_editors_to_the_schema_once_and_keeps_one_that_is_there(epizoo):
+    epizoo("new", "one/a.yaml")
+    assert Path("one/epizoo.schema.json").read_text() == epizoo("schema").out
+    assert json.loads(epizoo("schema", "--json").out) == json.loads(epizoo("schema").out)
+    Path("epizoo.schema.json").write_text("precious")
+    assert epizoo("new", "b.yaml", "--from", "one/a.yaml").status == 0
+    assert Path("b.yaml").read_text("utf-8") == Path("one/a.yaml").read_text("utf-8")
+    assert Path("epizoo.schema.json").read_text() == "precious"
 
 
 def test_new_never_overwrites(epizoo):

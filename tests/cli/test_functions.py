@@ -17,7 +17,7 @@ from epizoo.cli.flags import as_flag, as_flag_of_identify
 PACKAGE = Path(python.__file__).parent
 COMMANDS = typer.main.get_command(app).commands
 # What a command needs before it calls its function. Any other takes a model.
-ARGUMENTS = {"models": [], "fit": ["sir", "data.csv"], "sensitivity": ["sir", "--of", "I"]}
+ARGUMENTS = {"models": [], "schema": [], "fit": ["sir", "data.csv"], "sensitivity": ["sir", "--of", "I"]}
 # The keywords that a command sets by itself.
 WITHOUT_A_FLAG = {"progress", "breakdowns", "journal"}
 
@@ -114,7 +114,8 @@ def test_each_warning_is_printed_once(epizoo, decay):
 def test_a_folder_that_cannot_be_written_is_refused_before_the_work(epizoo, monkeypatch, name):
     monkeypatch.setattr("rich.progress.Progress", lambda *_, **__: pytest.fail("the work began"))
     Path("results").write_text("a file")
-    for out in ([], ["--out", "results/mine"]):
+    # Unless it is told where to save, a page is served from any folder.
+    for out in ([["--out", "results/mine"]] + [[]] * (name != "explore")):
         outcome = epizoo(name, *ARGUMENTS.get(name, ["sir"]), *out)
         assert outcome.status == 2
         assert "not a folder" in outcome.err

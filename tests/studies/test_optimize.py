@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -10,7 +11,12 @@ from support import model_of, slow
 
 import epizoo
 
-pytestmark = pytest.mark.filterwarnings("error")
+
+@pytest.fixture(autouse=True)
+def no_warnings_but_those_expected():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        yield
 
 
 def table(count, span, value=0):
@@ -40,7 +46,7 @@ def linear():
     return culling(10, "t * effort", "effort")
 
 
-@pytest.mark.parametrize("count", [slow(10), 100])
+@pytest.mark.parametrize("count", [10, slow(100)])
 def test_a_budget_is_shared_over_time_as_the_square_of_what_it_buys(count):
     """The greatest mean of w sqrt(u) with a mean u of B has u = B w^2 / mean(w^2), by Cauchy and Schwarz."""
     model = culling(count, "(1 + t) * sqrt(effort)", "effort")
@@ -89,7 +95,7 @@ def test_conditions_may_read_entries_and_be_chains_or_equations(linear):
 
 def test_the_conditions_that_cannot_all_be_kept_are_named(linear):
     keep = ["A >= 1", "cost <= 0.1", "effort[0] <= 0.5", "A <= 70"]
-    with pytest.raises(epizoo.ComputationError, match="keep 'cost <= 0.1' and 'A <= 70' together"):
+    with pytest.raises(epizoo.ComputationError, match=r"keep 'cost <= 0.1' and 'A <= 70' together"):
         epizoo.optimize(linear, minimize="A", vary={"effort[*]": (0, 1)}, keep=keep)
     nearest = f"{100 * math.exp(-0.5):.6g}"
     with pytest.raises(
@@ -153,7 +159,6 @@ def test_the_least_r0_for_a_number_of_doses():
     assert (found.best["cover"], found.value, found.before) == pytest.approx((0.6, 1.6, 4), rel=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:no two of the")
 @pytest.mark.parametrize(
     ("objective", "keep", "best"),
     [
@@ -173,6 +178,7 @@ def test_awkward_landscapes(linear, objective, keep, best):
         return re.sub(r"\b[ab]\b", lambda match: names[match[0]], text)
 
     vary = dict.fromkeys(names.values(), (0, 5))
+    warnings.filterwarnings("ignore", "no two of the")
     found = epizoo.optimize(linear, minimize=spelt(objective), vary=vary, keep=map(spelt, keep), starts=8)
     assert tuple(found.best.values()) == pytest.approx(best, abs=1e-4)
     assert found.converged
@@ -187,7 +193,7 @@ def test_a_result_without_slopes_is_not_passed_off_as_certain(linear):
 @pytest.mark.slow
 def test_a_model_that_always_fails_says_why():
     model = model_of(HARVEST.replace("rate: k}", "rate: k - t}"))
-    with pytest.raises(epizoo.ComputationError, match="runs across the ranges failed.*'growing'"):
+    with pytest.raises(epizoo.ComputationError, match=r"runs across the ranges failed.*'growing'"):
         epizoo.optimize(model, minimize="sale", vary={"k": (0, 1)})
 
 

@@ -97,7 +97,7 @@ def _series_of(expected: ir.Expr, model: Definition) -> str | None:
         return expected.operand.name
     if isinstance(expected, ir.Stock | ir.Tally):
         return expected.name
-    return next((name for name, each in model.outputs.items() if each is expected), None)
+    return next((name for name, each in model.outputs.items() if each == expected), None)
 
 
 def _named_after_series(model: Definition, file: DataFile) -> Iterator[Observed]:
