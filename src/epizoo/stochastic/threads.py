@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextvars
 import os
 import threading
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 Value = TypeVar("Value")
@@ -17,9 +18,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(
-    jobs: list[Callable[[], Value]], meanwhile: Callable[[], object] = lambda: None
-) -> list[Value]:
+def in_threads(jobs: list[Callable[[], Value]], meanwhile: Callable[[], object] | None = None) -> list[Value]:
+    if len(jobs) == 1 and meanwhile is None and threading.current_thread() is not threading.main_thread():
+        return [jobs[0]()]
     results: dict[int, Value] = {}
     errors: list[BaseException] = []
 
@@ -38,7 +39,33 @@ def in_threads(
     for thread in threads:
         while thread.is_alive():
             thread.join(_SECONDS_BETWEEN_LOOKS)
-            meanwhile()
+            if meanwhile:
+                meanwhile()
     if errors:
         raise errors[0]
+    return [results[number] for number in range(len(jobs))]
+
+
+def on_all_cores(
+    jobs: Sequence[Callable[[], Value]], progress: Callable[[float], object] = lambda share: None
+) -> list[Value]:
+    """With a thread for each core, however many the jobs. None is begun after a failure or Ctrl-C."""
+    results: dict[int, Value] = {}
+    waiting = deque(enumerate(jobs))
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    number, job = waiting.popleft()
+                except IndexError:
+                    return
+                results[number] = job()
+        finally:
+            waiting.clear()
+
+    try:
+        in_threads([work] * min(cores(), len(jobs)), lambda: progress(len(results) / len(jobs)))
+    finally:
+        waiting.clear()
     return [results[number] for number in range(len(jobs))]
