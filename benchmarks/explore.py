@@ -1,4 +1,4 @@
-"""From a slider's move to the page redrawn, beside a warm solve. The aim is 100 ms more. It needs Chromium."""
+"""From a slider's move to the page redrawn in Chromium, beside a warm solve. The aim is 100 ms more."""
 
 import shutil
 import statistics

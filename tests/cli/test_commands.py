@@ -44,7 +44,9 @@ def test_a_mistake_is_shown_with_its_place(epizoo, decay):
 @pytest.mark.parametrize("name", bundled_models())
 def test_new_keeps_the_text_of_a_bundled_model(epizoo, name):
     assert epizoo("new", "deep/mine.yaml", "--from", name).status == 0
-    assert Path("deep/mine.yaml").read_text("utf-8") == SCHEMA_LINE + bundled_models()[name].read_text("utf-8")
+    assert Path("deep/mine.yaml").read_text("utf-8") == SCHEMA_LINE + bundled_models()[name].read_text(
+        "utf-8"
+    )
     assert load("deep/mine.yaml").parameters == load(name).parameters
 
 

@@ -115,7 +115,7 @@ def test_a_folder_that_cannot_be_written_is_refused_before_the_work(epizoo, monk
     monkeypatch.setattr("rich.progress.Progress", lambda *_, **__: pytest.fail("the work began"))
     Path("results").write_text("a file")
     # Unless it is told where to save, a page is served from any folder.
-    for out in ([["--out", "results/mine"]] + [[]] * (name != "explore")):
+    for out in [["--out", "results/mine"]] + [[]] * (name != "explore"):
         outcome = epizoo(name, *ARGUMENTS.get(name, ["sir"]), *out)
         assert outcome.status == 2
         assert "not a folder" in outcome.err

@@ -46,7 +46,9 @@ def chart(page, title):
 
 
 def expect_decay(page, rate, role="now", stop=2):
-    expect(chart(page, "I").locator(f"p.{role}")).to_have_text(f"{100 * math.exp(-rate * stop):.4g} at the end")
+    expect(chart(page, "I").locator(f"p.{role}")).to_have_text(
+        f"{100 * math.exp(-rate * stop):.4g} at the end"
+    )
 
 
 def type_in(page, key, value):
@@ -68,7 +70,8 @@ def test_drag_pin_break_mend_and_save(file, explore, visit):
     page.mouse.down()
     page.mouse.move(box["x"] + box["width"] * 0.7, middle, steps=12)
     page.mouse.up()
-    assert 1.3 < (gamma := float(slider.input_value())) < 1.5
+    gamma = float(slider.input_value())
+    assert 1.3 < gamma < 1.5
     expect_decay(page, gamma)
     expect_decay(page, 0.5, "pinned")
     expect(page.locator("#facts div").first).to_contain_text(re.compile(r"Numerical error<?0\.000\d+%"))

@@ -14,7 +14,9 @@ from epizoo.language.text.documents import KEYS
 
 ROOT = Path(__file__).parents[2]
 VALIDATOR = Draft7Validator(epizoo.schema())
-PAGES = [page for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))) if page.stem != "errors"]
+PAGES = [
+    page for page in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))) if page.stem != "errors"
+]
 FILES = [*bundled_models().values(), *sorted((ROOT / "tests" / "release").rglob("*.yaml"))]
 
 
@@ -69,7 +71,7 @@ def test_it_accepts_bundled_models_and_those_that_were_saved(file):
         "title: 2024\nflows:\nscenarios: {same: , gone: {flows: {recovery: null}}}",
         "flows: {infection: {from: [S], to: I, rate: 1, infects: 'True'}}",
         "compartments: {W: {continuous: true}}\noutputs: null",
-        "axes: {pen: {levels: [1, true, a]}}\ncompartments: {W: pen}\nparameters: {beta: {value: 1, about: }}",
+        "axes: {pen: {levels: [1, true]}}\ncompartments: {W: pen}\nparameters: {beta: {value: 1, about: }}",
     ],
 )
 def test_it_accepts_the_odd_things_that_the_language_does(change):

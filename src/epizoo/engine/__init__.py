@@ -19,7 +19,6 @@ from epizoo.engine.drivers.blame import not_converged
 from epizoo.engine.drivers.differentiable import as_function
 from epizoo.engine.drivers.dynamics import Dynamics
 from epizoo.engine.drivers.endpoint import Endpoint
-from epizoo.engine.drivers.formulas import Formulas
 from epizoo.engine.drivers.observer import Observer, Prediction, Rows, Weights
 from epizoo.engine.drivers.simulate import chosen_grid, simulate
 from epizoo.engine.evaluate.functions import FUNCTIONS
@@ -36,7 +35,6 @@ __all__ = [
     "Compiled",
     "Dynamics",
     "Endpoint",
-    "Formulas",
     "Observer",
     "Prediction",
     "Rows",

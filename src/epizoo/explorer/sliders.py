@@ -79,7 +79,7 @@ def _is_a_time(name: str, model: Definition) -> bool:
     events = (flow for flow in model.flows.values() if isinstance(flow, Event))
     times = [each for event in events for each in (*event.at, event.until)]
     for node in ir.walk(model.expressions()):
-        if isinstance(node, ir.Compare) and any(isinstance(side, ir.Time) for side in node.children):
+        if isinstance(node, ir.Compare) and ir.Coordinate(ir.TIME, ()) in node.children:
             times += node.children
     return any(isinstance(each, ir.ParameterValue) and each.name == name for each in times)
 
@@ -89,7 +89,7 @@ def _shares(table: Parameter, keys: list[str]) -> dict[str, tuple[str, ...]]:
     for place, axis in enumerate(table.by):
         if axis == ir.alleles_of(ir.declared(axis)) and np.allclose(table.values.sum(place), 1):
             names = np.moveaxis(np.array(keys, object).reshape(table.values.shape), place, -1)
-            return {key: tuple(row) for row in names.reshape(-1, names.shape[-1]) for key in row}
+            return {key: tuple(row) for row in names.reshape(-1, table.values.shape[place]) for key in row}
     return {}
 
 

@@ -138,10 +138,9 @@ class Starts:
     seed: int
 
     def __post_init__(self) -> None:
-        if not (_is_whole(self.count) and 1 <= self.count <= _MOST_STARTS):
+        if not (is_whole(self.count) and 1 <= self.count <= _MOST_STARTS):
             raise InputError(f"{spelt('starts')} must be from 1 to {_MOST_STARTS:,}, not {self.count!r}")
-        if not (_is_whole(self.seed) and self.seed >= 0):
-            raise InputError(f"{spelt('seed')} must be a whole number, 0 or more, not {self.seed!r}")
+        object.__setattr__(self, "seed", checked_seed(self.seed))
 
 
 def _check_series(option: str, name: str | None, names: Sequence[str]) -> None:

@@ -60,6 +60,10 @@ class Stepper(Protocol):
     def system(self) -> System: ...
 
     @property
+    def bound(self) -> int | None:
+        """The room in its loops, which shapes its program, if it is `reversible`."""
+
+    @property
     def reversible(self) -> bool:
         """Whether every loop has a known length, as reverse-mode derivatives demand."""
 

@@ -104,7 +104,7 @@ class Descent:
             if self.keeps(point):
                 best = point
                 return 0.0, np.zeros_like(z)
-            return misses @ misses / 2, (misses / scales) @ self._slopes(z)[1:]
+            return float(misses @ misses) / 2, (misses / scales) @ self._slopes(z)[1:]
 
         options = {"maxiter": _STEPS_IN_A_ROUND, "ftol": self.programme.noise**2, "gtol": 0}
         bounds = optimize.Bounds(0, 1)

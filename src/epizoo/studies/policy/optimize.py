@@ -220,7 +220,7 @@ def _before(model: Definition, goal: Goal, programme: Programme) -> float:
         results = _at_the_stop(model, goal, error=False)[0]
     except EpizooError:
         return math.nan
-    measures = Reproduction(model, (), goal.measures).values(np.zeros(0)) if goal.measures else []
+    measures = Reproduction(model, (), goal.measures).values(np.zeros(0)) if goal.measures else np.zeros(0)
     return float(programme.of_leaves(np.zeros(0), np.concatenate([values, results, measures])).sides[0])
 
 

@@ -13,6 +13,7 @@ from epizoo.aliases import Floats
 from epizoo.model.definition import Definition
 from epizoo.model.goal import Goal
 from epizoo.model.grid import Grid
+from epizoo.studies.policy.formulas import Formulas
 from epizoo.studies.policy.reproduction import Reproduction
 
 # The relative noise in a run as its values change: adaptive steps then change too.
@@ -63,7 +64,7 @@ class Programme:
         self._own = np.array([model.parameters[name].values.flat[index] for name, index in read])
 
         sides = [goal.objective, *(side for each in goal.limits for side in (each.lesser, each.greater))]
-        self._formulas = engine.Formulas(sides, [*goal.values, *goal.results, *goal.measures])
+        self._formulas = Formulas(sides, [*goal.values, *goal.results, *goal.measures])
         self._sign = -1.0 if goal.maximize else 1.0
         self._last_slopes: tuple[bytes, Floats] | None = None
 

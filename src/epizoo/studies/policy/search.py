@@ -86,7 +86,7 @@ def checked(descent: Descent, point: Point, converged: bool, own: Floats) -> Opt
     """
     programme = descent.programme
     for _ in range(_MOST_CHECKS):
-        level = ~programme.slopes(point.z).any(0)
+        level = np.count_nonzero(programme.slopes(point.z), axis=0) == 0
         moved = [list(_moved(programme, point, index, each)) for index, each in enumerate(level)]
         better = descent.first_gain(point, iter(sorted((p for ps in moved for p in ps), key=descent.rank)))
         if better is None:
