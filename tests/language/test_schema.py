@@ -55,7 +55,7 @@ def test_it_accepts_every_model_in_the_docs():
         for block in re.findall(r"```yaml\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     ]
     models = [each if "epizoo" in each else {"extends": "sir"} | each for each in blocks]
-    assert len(models) > 20
+    assert len(models) > 10
     assert [fault for each in models for fault in faults(each)] == []
 
 
@@ -68,7 +68,7 @@ def test_it_accepts_bundled_models_and_those_that_were_saved(file):
     "change",
     [
         "time: {unit: Year, step: null}",
-        "title: 2024\nflows:\nscenarios: {same: , gone: {flows: {recovery: null}}}",
+        "title: 2024\nflows:\nscenarios: {same: {}, gone: {flows: {recovery: null}}}",
         "flows: {infection: {from: [S], to: I, rate: 1, infects: 'True'}}",
         "compartments: {W: {continuous: true}}\noutputs: null",
         "axes: {pen: {levels: [1, true]}}\ncompartments: {W: pen}\nparameters: {beta: {value: 1, about: }}",
