@@ -94,11 +94,20 @@ def test_a_base_and_a_table_are_followed_even_while_they_are_at_fault(file, page
     assert {each["key"]: each["value"] for each in sliders} == {"beta[0]": 1, "beta[2]": 3}
 
 
+def test_a_flow_is_laid_over_its_count_since_the_start(file, page_of):
+    Path("data.csv").write_text("time,recovery\n2,65\n0.5,20\n1,40\n")
+    page = page_of(file, "data.csv")
+    page.ask(series=["recovery"])
+    told = page.next("run")
+    points = told["charts"][0]["curves"][-1]
+    assert (points["x"], points["y"], told["warnings"]) == ([2, 0.5, 1], [65, 20, 40], [])
+
+
 def test_a_flow_whose_column_falls_is_counted_in_each_row(file, page_of):
     Path("data.csv").write_text("time,recovery,I\n1,40,60\n2,25,\n")
     page = page_of(file, "data.csv")
     page.ask(gamma=1)
-    assert curves(page.next("run")["charts"][0])["data"] == [60]
+    assert curves(page.next("run")["charts"][0])["data"] == [60, None]
     (panel,) = page.next("panels")["charts"]
     new = -np.diff(100 * np.exp(-np.arange(3)))
     assert curves(panel) == {"now": pytest.approx(new, rel=1e-6), "data": [40, 25]}

@@ -4,12 +4,18 @@ import json
 import math
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import model_of, slow
+from scipy.optimize import minimize_scalar
+from support import model_of, slow, source_of
 
 import epizoo
+from epizoo import engine
+from epizoo.analysis.findings import Findings, StartingPoints
+from epizoo.analysis.long_term import long_term_model
+from epizoo.model import expressions as ir
 
 
 @pytest.fixture(autouse=True)
@@ -151,6 +157,11 @@ def test_the_least_vaccination_that_keeps_r0_below_1():
     assert found.kept["price"].item() == pytest.approx(1 / 4, rel=1e-5)
 
 
+def test_r0_is_found_just_below_1_from_the_guess_1():
+    model = source_of(VACCINATION).changed(set={"cover": 0.7501}).definition
+    assert Findings(long_term_model(model), StartingPoints(r0=1.0)).r0 == pytest.approx(0.9996, rel=1e-8)
+
+
 @pytest.mark.slow
 def test_the_least_r0_for_a_number_of_doses():
     found = epizoo.optimize(
@@ -195,6 +206,66 @@ def test_a_model_that_always_fails_says_why():
     model = model_of(HARVEST.replace("rate: k}", "rate: k - t}"))
     with pytest.raises(epizoo.ComputationError, match=r"runs across the ranges failed.*'growing'"):
         epizoo.optimize(model, minimize="sale", vary={"k": (0, 1)})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("step", "within"), [(None, 1e-6), (1 / 32, 1e-4)])
+def test_the_best_level_for_a_trigger(step, within):
+    """Half of a logistic population is taken once. Above the level 85.8 it never is, and there is no slope."""
+    model = model_of("""
+        time: {unit: year, start: 0, stop: 4}
+        parameters: {level: 95}
+        compartments: {A: [], B: []}
+        flows:
+          growth: {to: A, amount: A * (1 - A / 100)}
+          take: {from: A, to: B, when: A >= level, once: true, fraction: 0.5}
+        initial: {A: 10}
+    """)
+
+    def heads(level):
+        remaining = 4 - math.log(9 * level / (100 - level))
+        return level / 2 + 100 / (1 + (200 / level - 1) * math.exp(-remaining))
+
+    exact = minimize_scalar(lambda level: -heads(level), bounds=(11, 85), options={"xatol": 1e-8})
+    found = epizoo.optimize(model, maximize="A + B", vary={"level": (11, 99)}, step=step)
+    assert (found.best["level"], found.value) == pytest.approx((exact.x, -exact.fun), rel=within)
+
+
+@pytest.mark.slow
+def test_doses_are_shared_among_many_herds_until_as_many_are_left_in_each():
+    """With sum(dose) fixed, the least sum of size exp(-3 dose) has equal terms. Derivatives go in reverse."""
+    sizes = 10 + np.arange(120) / 10
+    model = model_of(f"""
+        time: {{unit: year, start: 0, stop: 3}}
+        axes: {{herd: {{levels: {[f"h{i}" for i in range(120)]}}}}}
+        parameters: {{dose: {{by: herd, default: 0}}, size: {{by: herd, values: {sizes.tolist()}}}}}
+        compartments: {{A: [herd], V: [herd]}}
+        flows: {{vaccination: {{from: A, to: V, at: 1, every: 1, fraction: 1 - exp(-dose)}}}}
+        initial: {{A: size}}
+    """)
+    found = epizoo.optimize(
+        model, minimize="A", vary={"dose[*]": (0, 2)}, keep="sum(dose[*]) <= 60", starts=1
+    )
+    logs = np.log(sizes)
+    assert list(found.best.values()) == pytest.approx(0.5 + (logs - logs.mean()) / 3, abs=1e-4)
+    assert found.value == pytest.approx(120 * math.exp(logs.mean() - 1.5), rel=1e-6)
+
+
+@pytest.mark.slow
+def test_the_best_values_are_saved_ready_to_simulate(tmp_path):
+    found = epizoo.optimize(model_of(HARVEST), maximize="sale", vary={"moment": (0, 10)}, out=tmp_path)
+    sold, share = epizoo.simulate(tmp_path / "model.yaml", runs=400, seed=1).final["sale"], found.value / 100
+    assert abs(sold.mean() - found.value) < 4 * math.sqrt(100 * share * (1 - share) / 400)
+
+
+def test_reverse_derivatives_in_100_entries_are_exact():
+    """Each entry takes 1% of A(1) for each unit, and fixed steps solve a constant hazard exactly."""
+    source = culling(100, "effort", "0")._source.changed(step=1 / 200)
+    model = replace(source.definition, outputs={"left": ir.Stock("A", ())})
+    endpoint = engine.Endpoint(model, engine.chosen_grid(model), list(source.spelt_out("effort[*]").values()))
+    efforts = np.linspace(0, 2, 100)
+    assert endpoint.slopes(efforts) == pytest.approx(np.full((1, 100), -math.exp(-1)), rel=1e-9)
+    assert endpoint._reverse
 
 
 @pytest.mark.slow

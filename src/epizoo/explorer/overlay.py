@@ -13,7 +13,7 @@ import numpy as np
 from epizoo.aliases import Floats
 from epizoo.files.tables import TableOptions, read_table
 from epizoo.inference.data.observations import read_data
-from epizoo.inference.data.placement import Placement
+from epizoo.inference.data.placement import Data, Placement
 from epizoo.inference.data.places import axes_of
 from epizoo.language.text.diagnostics import listed
 from epizoo.model import expressions as ir
@@ -40,22 +40,15 @@ class Overlay:
     """
 
     def __init__(self, model: Definition, plan: FitPlan | None, file: DataFile) -> None:
-        self._plan = FitPlan((), plan.observed if plan else tuple(_named_after_series(model, file)))
+        self._plan = FitPlan((), plan.observed) if plan else _plan_by_names(model, file)
         self._data = data = read_data(*file, model, self._plan)
         self.account = data.account
-        if plan is None:
-            pairs = zip(self._plan.observed, data.values, strict=True)
-            self._plan = FitPlan((), tuple(_as_counted(*pair, data.placement) for pair in pairs))
         self.points: dict[str, tuple[Floats, Floats]] = {}
         self._others = []
         for index, observed in enumerate(self._plan.observed):
-            name = None if data.placement.named_axes(model) else _series_of(observed.expected, model)
+            name = None if data.placement.named_axes(model) else _series_of(observed, model)
             if name and name not in self.points:
-                rows = np.isfinite(data.values[index]) & (data.trials[index] > 0)
-                self.points[name] = (
-                    data.placement.time[rows],
-                    data.values[index, rows] / data.trials[index, rows],
-                )
+                self.points[name] = _points(data, index, observed)
             else:
                 self._others.append(index)
 
@@ -86,18 +79,33 @@ class Overlay:
         return fit_charts(model, fit)
 
 
-def _series_of(expected: ir.Expr, model: Definition) -> str | None:
+def _series_of(observed: Observed, model: Definition) -> str | None:
+    expected = counted = observed.expected
+    if isinstance(expected, ir.Sum) and not expected.axes:
+        counted = expected.operand
     if any(isinstance(node, ir.Increment) for node in ir.walk([expected])):
-        return None
-    if (
-        isinstance(expected, ir.Sum)
-        and not expected.axes
-        and isinstance(expected.operand, ir.Stock | ir.Tally)
-    ):
-        return expected.operand.name
-    if isinstance(expected, ir.Stock | ir.Tally):
-        return expected.name
+        return counted.name if observed.cumulative and isinstance(counted, ir.Increment) else None
+    if isinstance(counted, ir.Stock | ir.Tally):
+        return counted.name
     return next((name for name, each in model.outputs.items() if each == expected), None)
+
+
+def _points(data: Data, index: int, observed: Observed) -> tuple[Floats, Floats]:
+    if observed.cumulative and data.totals is not None:
+        return data.placement.until, data.totals[index]
+    with np.errstate(invalid="ignore"):
+        return data.placement.time, data.values[index] / data.trials[index]
+
+
+def _plan_by_names(model: Definition, file: DataFile) -> FitPlan:
+    """A flow's column is its count since the start, as its series is, unless that cannot be."""
+    plan = FitPlan((), tuple(_named_after_series(model, file)))
+    data = read_data(*file, model, plan)
+    observed = (
+        replace(each, cumulative=each.column in model.flows and _can_be_a_total(values, data.placement))
+        for each, values in zip(plan.observed, data.values, strict=True)
+    )
+    return FitPlan((), tuple(observed))
 
 
 def _named_after_series(model: Definition, file: DataFile) -> Iterator[Observed]:
@@ -111,23 +119,17 @@ def _named_after_series(model: Definition, file: DataFile) -> Iterator[Observed]
             f"no column of numbers is named after a series, such as {listed(model.series, 6)}. Name one, as "
             f"in {spelt('columns', {model.series[0]: column})}, or give the model a 'fit' section",
         )
-    for name in names:
-        yield Observed(name, _expected(name, model), "normal")
+    expected = {
+        **{name: ir.Stock(name, each.axes) for name, each in model.compartments.items()},
+        **{name: ir.Increment(name, model.axes_of(each)) for name, each in model.flows.items()},
+        **model.outputs,
+    }
+    return (Observed(name, expected[name], "normal") for name in names)
 
 
-def _expected(name: str, model: Definition) -> ir.Expr:
-    if name in model.outputs:
-        return model.outputs[name]
-    if name in model.compartments:
-        return ir.Stock(name, model.compartments[name].axes)
-    return ir.Tally(name, model.axes_of(model.flows[name]))
-
-
-def _as_counted(observed: Observed, values: Floats, placement: Placement) -> Observed:
-    """A flow's column that ever falls cannot be its count since the start, and so counts what is new."""
+def _can_be_a_total(values: Floats, placement: Placement) -> bool:
+    """Whether at each place it has one value at a time, and never falls."""
     rows, places = np.flatnonzero(np.isfinite(values)), placement.labels(in_time=False)
-    rows = rows[np.lexsort((placement.time[rows], places[rows]))]
-    falls = (np.diff(values[rows]) < 0) & (np.diff(placement.time[rows]) > 0) & (np.diff(places[rows]) == 0)
-    if isinstance(flow := observed.expected, ir.Tally) and falls.any():
-        return replace(observed, expected=ir.Increment(flow.name, flow.on))
-    return observed
+    rows = rows[np.lexsort((placement.until[rows], places[rows]))]
+    goes_on = (np.diff(values[rows]) >= 0) & (np.diff(placement.until[rows]) > 0)
+    return bool((goes_on | (np.diff(places[rows]) > 0)).all())

@@ -28,7 +28,10 @@ class Sliders {
   }
 
   reset() {
-    for (const key of [...this.moved.keys()]) this.#set(key, this.#rows.get(key).slider.value);
+    for (const [key, {slider, range, ends}] of this.#rows) {
+      Object.assign(range, ends);
+      this.#set(key, slider.value);
+    }
     this.onMove();
   }
 
@@ -44,8 +47,8 @@ class Sliders {
   #row(slider, about) {
     const id = `slider-${this.#rows.size}`, {key, low, high, step} = slider;
     // Positions count from the lowest, which is rounded so that they are round too.
-    const min = +(step * Math.ceil(low / step - 1e-9)).toPrecision(12);
-    const range = element("input", {type: "range", id, min, max: high, step});
+    const ends = {min: +(step * Math.ceil(low / step - 1e-9)).toPrecision(12), max: high};
+    const range = element("input", {type: "range", id, ...ends, step});
     const number = element("input", {type: "number", step: "any", ariaLabel: `Value of ${key}`});
     const words = [about, slider.is_factor ? "a factor on every entry" : ""].filter(Boolean).join(": ");
     const holder = element(
@@ -55,7 +58,7 @@ class Sliders {
     range.setAttribute("aria-describedby", `${id}-about`);
     range.oninput = () => this.#move(key, range.valueAsNumber);
     number.onchange = () => this.#move(key, Number.isFinite(number.valueAsNumber) ? number.valueAsNumber : this.#value(key));
-    this.#rows.set(key, {slider, holder, range, number});
+    this.#rows.set(key, {slider, holder, range, number, ends});
     return holder;
   }
 
