@@ -22,7 +22,7 @@ WITH_EXAMPLES = [
 ]
 LONG = (
     *("flock-records", "human-cases", "spreadsheet", "resistant-rams", "first-model", "bought-in-ewe"),
-    *("space", "analysis", "herds", "forecast"),
+    *("space", "analysis", "herds", "optimization", "breeding-plan", "forecast"),
 )
 
 

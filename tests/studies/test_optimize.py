@@ -99,6 +99,15 @@ def test_conditions_may_read_entries_and_be_chains_or_equations(linear):
     assert found.kept["price"].tolist() == pytest.approx([0.075, 0.095 - 0.075, 0.075 - 0.005], rel=1e-5)
 
 
+def test_conditions_on_parameters_that_conflict_are_named(linear):
+    keep = ["effort[0] + unused >= 1.5", "effort[0] >= 0.1", "unused <= 0.25"]
+    with pytest.raises(
+        epizoo.ComputationError, match=re.escape(f"keep '{keep[0]}' and '{keep[2]}' together")
+    ):
+        epizoo.optimize(linear, minimize="unused", vary={"effort[0]": (0, 1), "unused": (0, 1)}, keep=keep)
+
+
+@pytest.mark.slow
 def test_the_conditions_that_cannot_all_be_kept_are_named(linear):
     keep = ["A >= 1", "cost <= 0.1", "effort[0] <= 0.5", "A <= 70"]
     with pytest.raises(epizoo.ComputationError, match=r"keep 'cost <= 0.1' and 'A <= 70' together"):
@@ -211,7 +220,7 @@ def test_a_model_that_always_fails_says_why():
 @pytest.mark.slow
 @pytest.mark.parametrize(("step", "within"), [(None, 1e-6), (1 / 32, 1e-4)])
 def test_the_best_level_for_a_trigger(step, within):
-    """Half of a logistic population is taken once. Above the level 85.8 it never is, and there is no slope."""
+    """Half of a logistic population is taken once. Above the level 85.8 it never is, so all is flat."""
     model = model_of("""
         time: {unit: year, start: 0, stop: 4}
         parameters: {level: 95}

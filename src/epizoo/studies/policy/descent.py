@@ -30,6 +30,8 @@ _ON_THE_EDGE = 1e-10
 _TRIALS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5)
 # Each round starts afresh, without curvatures. Those of a quadratic take as many steps as it has dimensions.
 _MOST_ROUNDS, _STEPS_IN_A_ROUND, _STEPS_FOR_A_DIMENSION = 12, 60, 3
+# Misses that fall by less than this share in a step will not reach zero.
+_STUCK = 1e-5
 # The chord method gains some digits in each of these.
 _CORRECTIONS = 4
 # What SLSQP is told where the model fails, in units of its first step's gain, so that it steps back.
@@ -91,7 +93,7 @@ class Descent:
 
     def nearest(self, start: Point) -> Point:
         """The point that comes nearest to keeping the limits, by least squares of their misses."""
-        best = start
+        best, latest = start, math.inf
         scales = np.maximum(start.sizes, _NOTHING * self.usual)[1:]
 
         def squares(z: Floats) -> tuple[float, Floats]:
@@ -106,9 +108,22 @@ class Descent:
                 return 0.0, np.zeros_like(z)
             return float(misses @ misses) / 2, (misses / scales) @ self._slopes(z)[1:]
 
-        options = {"maxiter": _STEPS_IN_A_ROUND, "ftol": self.programme.noise**2, "gtol": 0}
-        bounds = optimize.Bounds(0, 1)
-        optimize.minimize(squares, start.z, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        def stop_if_stuck(intermediate_result: optimize.OptimizeResult) -> None:
+            """SciPy's own test is absolute below 1, and so would give up on a small miss."""
+            nonlocal latest
+            if intermediate_result.fun > (1 - _STUCK) * latest:
+                raise StopIteration
+            latest = intermediate_result.fun
+
+        optimize.minimize(
+            squares,
+            start.z,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=optimize.Bounds(0, 1),
+            callback=stop_if_stuck,
+            options={"maxiter": _STEPS_IN_A_ROUND, "ftol": 0, "gtol": 0},
+        )
         return self.corrected(best, self._slopes(best.z))
 
     def corrected(self, point: Point, slopes: Floats) -> Point:
