@@ -4,12 +4,14 @@ Start from `epizoo.load`, which reads a model file, and call `run` on what it re
 """
 
 from epizoo.api.analysis import AnalysisResult, analyze
-from epizoo.api.bundled import models, new
+from epizoo.api.bundled import models, new, schema
 from epizoo.api.checking import CheckResult, check
 from epizoo.api.comparison import ComparisonResult, compare
+from epizoo.api.exploring import Explorer, explore
 from epizoo.api.fitting import FitResult, fit
 from epizoo.api.identification import IdentificationResult, identify
 from epizoo.api.model import Model, load, run
+from epizoo.api.optimization import OptimizationResult, optimize
 from epizoo.api.result import Result
 from epizoo.api.sensitivities import SensitivityResult, sensitivity
 from epizoo.api.simulation import SimulationResult, simulate
@@ -24,10 +26,12 @@ __all__ = [
     "ComputationError",
     "EpizooError",
     "EpizooWarning",
+    "Explorer",
     "FitResult",
     "IdentificationResult",
     "InputError",
     "Model",
+    "OptimizationResult",
     "Result",
     "SensitivityResult",
     "SimulationResult",
@@ -36,12 +40,15 @@ __all__ = [
     "analyze",
     "check",
     "compare",
+    "explore",
     "fit",
     "identify",
     "load",
     "models",
     "new",
+    "optimize",
     "run",
+    "schema",
     "sensitivity",
     "simulate",
     "sweep",

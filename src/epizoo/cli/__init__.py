@@ -7,7 +7,22 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from epizoo.cli import analyze, check, compare, fit, identify, models, new, run, sensitivity, simulate, sweep
+from epizoo.cli import (
+    analyze,
+    check,
+    compare,
+    explore,
+    fit,
+    identify,
+    models,
+    new,
+    optimize,
+    run,
+    schema,
+    sensitivity,
+    simulate,
+    sweep,
+)
 from epizoo.cli.flags import as_flag
 from epizoo.cli.guard import as_process, guarded
 from epizoo.cli.terminal import say
@@ -34,6 +49,9 @@ for command in (
     compare.compare,
     sweep.sweep,
     sensitivity.sensitivity,
+    optimize.optimize,
+    explore.explore,
+    schema.schema,
 ):
     app.command()(command)
 

@@ -5,39 +5,57 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from epizoo.errors import InputError
 from epizoo.language.bundling import MODEL_FILE
+from epizoo.language.schema import schema_text
 from epizoo.language.source import Source, load
 from epizoo.language.text.diagnostics import Log
-from epizoo.language.text.documents import bundled_models, data_files
-from epizoo.language.text.nodes import Entries, Scalar
+from epizoo.language.text.documents import bundled_models, named_files
+from epizoo.language.text.nodes import Scalar
 from epizoo.language.text.reading import read_yaml
 
+SCHEMA_FILE = "epizoo.schema.json"
+# Editors with a YAML language server read this comment, and take its path from the file's own folder.
+_SCHEMA_LINE = f"# yaml-language-server: $schema={SCHEMA_FILE}\n"
+_ANY_SCHEMA_LINE = re.compile(r"^# *yaml-language-server: *\$schema=.*\n?", re.MULTILINE)
 _ANCHOR = re.compile(r"(&\S+\s+)?")
 
 
 def protect_model_file(source: Source, folder: Path) -> None:
     """Refuse a folder in which the model as run would take the place of the file that it came from."""
-    text, saved = source.document.span.text, folder / MODEL_FILE
-    same_file = os.path.realpath(saved) == os.path.realpath(text.folder / Path(text.name).name)
-    if same_file and source.bundle()[MODEL_FILE] != text.content.encode():
+    if (
+        _is_saved_in(source, folder)
+        and source.bundle()[MODEL_FILE] != source.document.span.text.content.encode()
+    ):
+        protect_from_any_model(source, folder)
+
+
+def protect_from_any_model(source: Source, folder: Path) -> None:
+    """The same, before work that will change the model."""
+    if _is_saved_in(source, folder):
         raise InputError(
-            f"{saved} is the model file itself, and results would replace it: choose another folder"
+            f"{folder / MODEL_FILE} is the model file itself, and results would replace it: "
+            "choose another folder"
         )
+
+
+def _is_saved_in(source: Source, folder: Path) -> bool:
+    text = source.document.span.text
+    return os.path.realpath(folder / MODEL_FILE) == os.path.realpath(text.folder / Path(text.name).name)
 
 
 def copy_model(model: str, target: Path) -> None:
     """Write the text of `model` to the new file `target`, with its paths changed to reach the same files.
 
     The tables of a bundled model are copied beside it, so that they can be edited and outlast an upgrade.
+    So is the schema that its first line names, unless the folder has one.
     """
     text = load(model).document.span.text
     content, tables = text.content, {}
     is_bundled = text.folder / text.name in bundled_models().values()
-    for name in sorted(set(_file_names(read_yaml(text, Log()))), key=lambda name: -name.span.start):
+    for name in sorted(set(named_files(read_yaml(text, Log()))), key=lambda name: -name.span.start):
         start, end = name.span.start, name.span.end
         if is_bundled and name.path.is_file():
             tables[target.parent / name.text] = name.path.read_bytes()
@@ -54,20 +72,11 @@ def copy_model(model: str, target: Path) -> None:
         for copy, table in tables.items():
             copy.write_bytes(table)
         with target.open("x", encoding="utf-8") as file:
-            file.write(content)
+            file.write(_SCHEMA_LINE + _ANY_SCHEMA_LINE.sub("", content))
+        if not os.path.lexists(schema := target.parent / SCHEMA_FILE):
+            schema.write_text(schema_text(), encoding="utf-8")
     except OSError as error:
         raise InputError(f"{target}: cannot be written: {error.strerror or error}") from None
-
-
-def _file_names(document: Entries) -> Iterator[Scalar]:
-    """Every value of a model or scenario that is a path."""
-    base = document.get("extends")
-    if isinstance(base, Scalar) and (base.text not in bundled_models() or base.path.is_file()):
-        yield base
-    yield from (file for _, file in data_files(document))
-    for _, scenario in document.section("scenarios"):
-        if isinstance(scenario, Entries):
-            yield from _file_names(scenario)
 
 
 def _seen_from(folder: Path, name: Scalar) -> str:

@@ -14,6 +14,7 @@ from epizoo.files.account import Account
 from epizoo.files.shelf import Shelf
 from epizoo.language import bundling, changes
 from epizoo.language.binding.constants import constant
+from epizoo.language.binding.names import Scope
 from epizoo.language.changes import Cells, Value
 from epizoo.language.passes import Checked, check_model, check_parameter_values
 from epizoo.language.sections.fit import read_fit
@@ -42,6 +43,11 @@ class Source:
     @property
     def definition(self) -> Definition:
         return self._checked.definition
+
+    @property
+    def scope(self) -> Scope:
+        """What its names mean, for an expression that is not in the file."""
+        return self._checked.scope
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -121,6 +127,12 @@ class Source:
         return replace(base, document=document).changed(
             set={k: v for k, v in settings.items() if k in unknown}
         )
+
+    def scaled(self, factors: Mapping[str, float]) -> Source:
+        """This model with every entry of some tables multiplied by a factor."""
+        own = self.definition.parameters
+        changed = {name: replace(own[name], values=own[name].values * each) for name, each in factors.items()}
+        return self._with_parameters(changed) if changed else self
 
     def accepts(self, keys: Sequence[str], points: Floats) -> bool:
         """Whether every row of `points`, as values of `keys`, surely passes the checks of `changed`.
@@ -204,8 +216,10 @@ class Source:
         )
 
     def _with_values(self, settings: Mapping[str, object]) -> Source:
+        return self._with_parameters(changes.with_values(as_mapping("set", settings), self.scope))
+
+    def _with_parameters(self, changed: Mapping[str, Parameter]) -> Source:
         old, log = self._checked, Log()
-        changed = changes.with_values(as_mapping("set", settings), old.scope)
         parameters = {**old.definition.parameters, **changed}
         new = replace(
             old,

@@ -18,6 +18,8 @@ from epizoo.model.times import output_times
 from epizoo.spelling import spelt
 
 _METHODS = ("sobol", "morris", "local")
+# More searches than this would take days, and are a slip of the hand.
+_MOST_STARTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,19 @@ class Design:
             raise InputError(f"{spelt('method')} must be sobol, morris or local, not {self.method!r}")
         if self.seed < 0:
             raise InputError(f"{spelt('seed')} cannot be negative, but is {self.seed}")
+
+
+@dataclass(frozen=True)
+class Starts:
+    """From how many places `optimize` searches, and the seed from which they are drawn."""
+
+    count: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not (is_whole(self.count) and 1 <= self.count <= _MOST_STARTS):
+            raise InputError(f"{spelt('starts')} must be from 1 to {_MOST_STARTS:,}, not {self.count!r}")
+        object.__setattr__(self, "seed", checked_seed(self.seed))
 
 
 def _check_series(option: str, name: str | None, names: Sequence[str]) -> None:

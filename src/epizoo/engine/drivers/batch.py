@@ -52,7 +52,7 @@ class Batch:
         key = "batch", structure(model, grid), self._entries
         stepper, self._for_each, self._with_slopes = cached(key, programs)
         looks = np.linspace(model.time.start, model.time.stop, _LOOKS + 1) if times is None else times
-        times = np.union1d(looks, _counted_from(model, looks)) if times is None else times
+        times = np.union1d(looks, counted_from(model, looks)) if times is None else times
         legs, reaching = stepper.plan(grid, times)
         self._arguments = (
             inputs_for(model, grid),
@@ -89,7 +89,7 @@ class Batch:
         return "the result is not finite"
 
 
-def _counted_from(model: Definition, looks: Floats) -> Floats:
+def counted_from(model: Definition, looks: Floats) -> Floats:
     """The times from which `new` counts, so that at the stop it is what a run reports by default."""
     if not any(isinstance(node, Increment) for node in walk(model.outputs.values())):
         return looks
