@@ -159,23 +159,23 @@ def _genotype(table: Table, index: int, text: str, alleles: Collection[str], see
     raise table.error(index, "genotype", cause)
 
 
-def read_tests(table: Table) -> Floats:
+def read_tests(table: Table, column: str = "test", role: str = "the test after death") -> Floats:
     """1, 0, or NaN where there was no test."""
-    if not table.has("test"):
+    if not table.has(column):
         return np.full(len(table), np.nan)
-    texts = table.texts("test", blank_only=True)
+    texts = table.texts(column, blank_only=True)
     # A dash means a negative test only beside a plus; beside words it means that there was none.
     read = {"+": 1.0, "+ve": 1.0, "-ve": 0.0, "-": 0.0 if "+" in texts else np.nan}
     for text in (text for text in dict.fromkeys(texts) if text and text not in read):
         key = word_key(text)
         if text.casefold() not in read and key not in _POSITIVE | _NEGATIVE | _NOTHING_KNOWN | {""}:
             cause = f"{quoted(text)} is neither positive nor negative; leave it blank if there was no test"
-            raise table.error(texts.index(text), "test", cause)
+            raise table.error(texts.index(text), column, cause)
         read[text] = read.get(
             text.casefold(), 1.0 if key in _POSITIVE else 0.0 if key in _NEGATIVE else np.nan
         )
-    table.take("test", "the test after death")
-    table.account.words[str(table.find("test"))] = {
+    table.take(column, role)
+    table.account.words[str(table.find(column))] = {
         text: {1.0: "positive", 0.0: "negative"}.get(read[text], "no test")
         for text in dict.fromkeys(texts)
         if text

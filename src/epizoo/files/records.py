@@ -18,6 +18,7 @@ from epizoo.files.cells import as_text
 from epizoo.files.exits import exit_columns, warn_of_unused_exits
 from epizoo.files.overlooked import warn_of_overlooked
 from epizoo.files.quantities import own_days
+from epizoo.files.record_links import live_test_columns, read_dams
 from epizoo.files.record_words import STILL_THERE, case_words, living_words, read_genotypes, read_tests
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import unit_in, word_key
@@ -33,6 +34,8 @@ _OLDEST, _OLD = 40, 15
 _FAR, _FEW = 2.5, 0.05
 # In the rows of one animal, each begins within this share of a year of where the last ended.
 _JOINED = 8 / DAYS_IN_A_YEAR
+# In years. A ewe that died in lambing may be entered up to this long before her lamb is.
+_ORPHANED = 31 / DAYS_IN_A_YEAR
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class Records:
 
     `exit` is infinite for an animal that is still there, and `seen` is then its last age if the file gives
     one. `test` is 1, 0 or NaN. `rows` are the numbers of the rows in the file, and `typed` says whether it
-    has a column of genotypes.
+    has a column of genotypes. `live_test` and `live_time` have a column for each round of tests in life, and
+    `dam` numbers the animals from 0, with -1 for one that is not known.
     """
 
     name: str
@@ -55,6 +59,10 @@ class Records:
     exit: Floats
     seen: Floats
     test: Floats
+    live_test: Floats
+    live_time: Floats
+    dam: np.ndarray
+    has_dams: bool
     case: np.ndarray
     account: Account
     skipped: tuple[str, ...] = ()
@@ -106,6 +114,8 @@ def read_records(table: Table, case: str, *, skip_impossible: bool = False) -> R
         (wrong & ~continued, cause)
         for wrong, cause in _faults(table, final, birth, entry, exit_, (reason != "") & ~there, dated)
     ]
+    live_test, live_time = _live_tests(table) if dated else (np.zeros((len(table), 0)),) * 2
+    faults += _faults_of_tests(live_test, live_time, birth, np.where(there | continued, np.nan, exit_))
     is_case = np.isin(reason, list(cases))
     listed = [
         f"{table.listed(wrong)}: {cause}"
@@ -122,6 +132,10 @@ def read_records(table: Table, case: str, *, skip_impossible: bool = False) -> R
         )
     table.account.period = "one animal"
     genotypes, tests = read_genotypes(table), read_tests(table)
+    stay = entry, np.where(there, np.inf, exit_ + _ORPHANED)
+    dams = read_dams(table, ids, keep, birth, stay) if dated else None
+    if (continued & np.isfinite(live_test).any(1)).any():
+        live_test, live_time = (_gathered(each, ids, continued) for each in (live_test, live_time))
     warn_of_overlooked(table, needs_entry=dated and not _age_column(table, "entry"))
     return Records(
         name=table.name,
@@ -135,11 +149,49 @@ def read_records(table: Table, case: str, *, skip_impossible: bool = False) -> R
         exit=np.where(there | np.isnan(exit_), np.inf, exit_)[keep],
         seen=np.where(there, exit_, np.nan)[keep],
         test=tests[keep],
+        live_test=live_test[keep],
+        live_time=live_time[keep],
+        dam=np.full(keep.sum(), -1) if dams is None else dams,
+        has_dams=dams is not None,
         case=is_case[keep],
         account=table.closed(),
         skipped=tuple(listed),
         typed=table.has("genotype"),
     )
+
+
+def _live_tests(table: Table) -> tuple[Floats, Floats]:
+    """Their results and their times, by row and round."""
+    columns = list(live_test_columns(table))
+    results = [read_tests(table, result, "a test in life") for result, _ in columns]
+    times = [_dates(table, date, "a test in life") for _, date in columns]
+    shape = len(columns), len(table)
+    return np.reshape(results, shape).T, np.where(np.isnan(results), np.nan, times).reshape(shape).T
+
+
+def _faults_of_tests(
+    results: Floats, times: Floats, birth: Floats, left: Floats
+) -> Iterator[tuple[np.ndarray, str]]:
+    yield (np.isfinite(results) & np.isnan(times)).any(1), "a test in life has no date"
+    yield (times < birth[:, None]).any(1), "a test in life is before the birth"
+    yield (times > left[:, None]).any(1), "a test in life is after the exit"
+    # Simulated records may lie ahead altogether.
+    today, latest = in_years(datetime.date.today() + datetime.timedelta(1)), np.fmax.reduce(birth)
+    present = today if latest <= today else np.inf
+    yield (times > present).any(1), "a test in life is in the future"
+
+
+def _gathered(values: Floats, ids: Sequence[str | None], continued: np.ndarray) -> Floats:
+    """With further columns, in which an animal's last row has the values of its earlier rows."""
+    last = {name: row for row, name in enumerate(ids) if not continued[row]}
+    blocks, used = [values], Counter[int]()
+    for row in np.flatnonzero(continued):
+        target = last[ids[row]]
+        used[target] += 1
+        if used[target] == len(blocks):
+            blocks.append(np.full_like(values, np.nan))
+        blocks[used[target]][target] = values[row]
+    return np.hstack(blocks)
 
 
 def _account_for_reasons(table: Table, reason: NDArray[np.str_], living: set[str], cases: set[str]) -> None:

@@ -59,6 +59,9 @@ _SYNONYMS = {
     "reden, afvoerreden, oorzaak",
     "test": "test result, result, pm result, post mortem, résultat, befund, ergebnis, resultado, risultato, "
     "esito, uitslag",
+    "dam": "dam id, dam tag, mother, mother id, mère, mutter, madre, moeder, mãe",
+    "live_test": "live test result, biopsy, biopsy result, ante mortem, ante mortem test",
+    "live_test_date": "date of live test, biopsy date, date of biopsy, ante mortem date",
     "entry_age": "age at entry, age in",
     "exit_age": "age at exit, age at death, age out",
 }

@@ -17,28 +17,38 @@ from epizoo.spelling import spelt
 
 # The share of births that marks out the lambing season, so that a few stray ones do not stretch it.
 _IN_SEASON = 0.95
-# In years. The shortest is about one step of the cohort model. Beyond the longest, lambing is all year round.
+# In years. The shortest is about that of a synchronised flock. Beyond the longest, lambing is all year round.
 _SHORTEST_SEASON, _LONGEST_SEASON = 14 / DAYS_IN_A_YEAR, 0.75
 # A convention: fewer births than this show no season.
 _FEWEST_BIRTHS = 10
 # One more than the Weibull law has parameters.
 _FEWEST_CULLED = 3
 _HALF_A_DAY = 0.5 / DAYS_IN_A_YEAR
+# In years. A test in life this long before an animal arrived, as at its sale, counts as one on arrival.
+_TESTED_BEFORE = 0.25
 
 Day = str | datetime.date
 
 
 @dataclass(frozen=True)
 class Window:
-    """The first and last days observed, and the age in years under which those who left are not recorded."""
+    """The first and last days observed, and two ages in years: that under which those who left are not
+    recorded, and that at which all are culled."""
 
     first: datetime.date | None
     last: datetime.date | None
     min_age: float
+    max_age: float | None = None
 
     @classmethod
-    def read(cls, start: Day | None, stop: Day | None, min_age: float | str) -> Window:
-        return cls(_day("start", start), _day("stop", stop), length_in("year", spelt("min_age"), min_age))
+    def read(
+        cls, start: Day | None, stop: Day | None, min_age: float | str, max_age: float | str | None = None
+    ) -> Window:
+        youngest = length_in("year", spelt("min_age"), min_age)
+        oldest = None if max_age is None else length_in("year", spelt("max_age"), max_age)
+        if oldest is not None and not oldest >= youngest + 1:
+            raise InputError(f"{spelt('max_age')} must be a year or more above {youngest:g}, not {oldest:g}")
+        return cls(_day("start", start), _day("stop", stop), youngest, oldest)
 
 
 def _day(option: str, value: Day | None) -> datetime.date | None:
@@ -55,7 +65,8 @@ class Flock:
     """The animals that were watched between `start` and `stop`. Times are in years.
 
     Each was there from `arrived`, watched from `watched`, and last seen at `left`. `season` is the lambing
-    season's beginning, as a share of the calendar year, and its length.
+    season's beginning, as a share of the calendar year, and its length. `dam` and the tests in life are as in the
+    records, but only for the animals and the time observed.
     """
 
     records: Records
@@ -63,6 +74,7 @@ class Flock:
     start: float
     stop: float
     min_age: float
+    max_age: float | None
     season: tuple[float, float]
     genotypes: tuple[str, ...]
     genotype: np.ndarray
@@ -73,7 +85,19 @@ class Flock:
     case: np.ndarray
     culled: np.ndarray
     test: Floats
+    live_test: Floats
+    live_time: Floats
+    dam: np.ndarray
     too_young: int
+
+    @property
+    def known(self) -> tuple[str, ...]:
+        """The genotypes but `unknown`, which is the last."""
+        return tuple(name for name in self.genotypes if name != UNKNOWN)
+
+    @property
+    def typed(self) -> np.ndarray:
+        return self.genotype < len(self.known)
 
     @property
     def alive(self) -> np.ndarray:
@@ -107,7 +131,8 @@ def observe(records: Records, window: Window, case_word: str) -> Flock:
     if not len(exits):
         raise InputError(f"{records.name}: no animal has left, so there is nothing to estimate")
     start = in_years(first) if first else exits.min() * records.dated
-    stop = in_years(last) if last else float(np.nanmax([*exits, *records.entry, *records.seen]))
+    dates = np.concatenate([exits, records.entry, records.seen, records.live_time.ravel()])
+    stop = in_years(last) if last else float(np.nanmax(dates))
     if not start < stop:
         raise InputError(
             f"{records.name}: the time observed must end after it begins; "
@@ -128,12 +153,15 @@ def observe(records: Records, window: Window, case_word: str) -> Flock:
     names = np.unique(records.genotype[chosen])
     genotypes = tuple(sorted(names.tolist(), key=lambda name: (name == UNKNOWN, name)))
     home_bred = records.birth[chosen & (records.entry == records.birth)]
+    in_time = (records.live_time >= arrived[:, None] - _TESTED_BEFORE) & (records.live_time <= stop)
+    dam = np.where((records.dam >= 0) & chosen[records.dam], np.cumsum(chosen)[records.dam] - 1, -1)
     return Flock(
         records=records,
         chosen=chosen,
         start=start,
         stop=stop,
         min_age=min_age,
+        max_age=window.max_age,
         season=_lambing_season(home_bred) if records.dated else (0.0, 1.0),
         genotypes=genotypes,
         genotype=np.array([genotypes.index(name) for name in records.genotype[chosen]]),
@@ -144,6 +172,9 @@ def observe(records: Records, window: Window, case_word: str) -> Flock:
         case=is_case[chosen],
         culled=(gone & ~is_case)[chosen],
         test=np.where(gone & ~is_case, records.test, np.nan)[chosen],
+        live_test=np.where(in_time, records.live_test, np.nan)[chosen],
+        live_time=records.live_time[chosen],
+        dam=dam[chosen],
         too_young=int(too_young.sum()),
     )
 
