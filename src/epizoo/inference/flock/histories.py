@@ -28,10 +28,10 @@ from epizoo.inference.flock.state import (
 from epizoo.inference.flock.window import Flock, share_of_year
 from epizoo.spelling import spelt
 
-# The infected may treble within a season. With four slots to it, `error` is then about 0.3%.
-_SLOTS_IN_SEASON = 4
+# The infected may treble within a season. With three slots to it, `error` is then about 0.5%.
+_SLOTS_IN_SEASON = 3
 # In years: in the season, short beside the scatter of incubation times; and out of it, for the chart's sake.
-_LONGEST_SLOT, _LONGEST_QUIET_SLOT = 1 / 8, 1 / 3
+_LONGEST_SLOT, _LONGEST_QUIET_SLOT = 1 / 8, 1 / 2
 # These two keep an odd record possible, and are too small to matter otherwise: the share of a year's contacts
 # that fall outside lambing, as in Ziyadi and others (2008); and infection from outside, in infected animals.
 OFF_SEASON, OUTSIDE = 0.01, 0.02
@@ -159,7 +159,6 @@ class Histories:
             "option_starts": self.starts,
             "presence": self.presence,
             "elapsed": self.elapsed,
-            "fixed": self.fixed,
             "outside": OUTSIDE,
             "log_gamma": gammaln(np.arange(len(self.dam) + 1) + OUTSIDE),
         }

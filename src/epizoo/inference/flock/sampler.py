@@ -21,13 +21,13 @@ from epizoo.stochastic.machine_code import loaded
 CHAINS = 4
 # The sweeps of each stage of the warm-up, and the gain with which it tunes the walks. After each, the
 # histories are proposed as often as they were visited in it.
-_WARM_UP = ((100, 0.2), (200, 0.1), (400, 0.05), (800, 0.02))
+_WARM_UP = ((50, 0.3), (100, 0.2), (200, 0.1), (400, 0.05))
 # A share of the proposals is spread evenly, so that every possible history is reached.
 _EVEN_SHARE = 0.03
 # The first width of each walk, on the scale of logarithms. The warm-up soon changes it.
 _FIRST_STEP = 0.1
 # Sweeps are correlated over some tens, so little is lost by keeping one in this many; and a round has these.
-THINNING, _DRAWS_IN_A_ROUND = 20, 250
+THINNING, _DRAWS_IN_A_ROUND = 10, 250
 # The animals moved in one call, which then takes some 0.1 s, so that Ctrl-C is felt.
 _MOVES_IN_A_CALL = 1_000_000
 # In years: the times to onset by which the infected are classed.
@@ -125,9 +125,9 @@ class Sampler:
         chances = shares(1e6 * (shares(visits) + _EVEN_SHARE * shares(1.0 * np.isfinite(histories.fixed))))
         cumulative = np.cumsum(chances)
         cumulative -= (cumulative - chances)[histories.starts[:-1]][histories.owner]
-        with np.errstate(divide="ignore"):
-            for chain in self.chains:
-                chain.update(proposal=cumulative, log_proposal=np.log(chances))
+        weight = histories.fixed - np.log(np.where(chances > 0, chances, 1))
+        for chain in self.chains:
+            chain.update(proposal=cumulative, weight=weight)
 
     def _advance(self, sweeps: int, progress: Callable[[float], None]) -> None:
         advance, most = _kernel(), max(_MOVES_IN_A_CALL // len(self._histories.never), 1)

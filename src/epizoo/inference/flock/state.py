@@ -79,13 +79,13 @@ class Chain(Struct):
     lambs: Ints
     dam_options: Ints
     # By option: the share of the slot that the animal was there; the time from then until it was last seen;
-    # the logarithm of the factors that no parameter changes; and the cumulative chance of being proposed.
+    # the cumulative chance of being proposed; and the logarithm of the factors that no parameter changes, over
+    # the chance of being proposed.
     option_starts: Ints
     presence: Floats
     elapsed: Floats
-    fixed: Floats
     proposal: Floats
-    log_proposal: Floats
+    weight: Floats
     # log Gamma(n + outside) for each count n, where `outside` is infection from outside, in infected animals.
     outside: float
     log_gamma: Floats
@@ -133,7 +133,7 @@ class Chain(Struct):
     log_survival: Floats
     log_remainder: Floats
 
-    # The widths of the random walks, of which one of 0 holds its parameter still; and the gain of their tuning.
+    # The spacings of the lattices, of which one of 0 holds its parameter still; and the gain of their tuning.
     steps: Floats
     tuning: float
     sweeps: int

@@ -44,49 +44,50 @@ def _arrival(chain: Chain, origin: int, genotype: int, option: int) -> int:
     return 3 * (origin * chain.genotypes + genotype) + min(option, FIRST_SLOT)
 
 
-@compiled
+@inlined
 def _own(chain: Chain, animal: int, genotype: int, option: int) -> float:
-    """The logarithm of the factors that concern this animal alone."""
+    """The logarithm of the factors that concern this animal alone, over the chance of proposing that option."""
     place = chain.option_starts[animal] + option
-    total = chain.fixed[place] + chain.arrival_logs[_arrival(chain, chain.origin[animal], genotype, option)]
+    total = chain.weight[place] + chain.arrival_logs[_arrival(chain, chain.origin[animal], genotype, option)]
     if option == never(chain, animal):
         return total
-    if option >= FIRST_SLOT:
-        total += chain.values[INCUBATION + chain.genotypes + genotype]
+    total += (option >= FIRST_SLOT) * chain.values[INCUBATION + chain.genotypes + genotype]
     age = age_if_earlier(chain, animal, option)
     return total + log_fate(chain, genotype, chain.elapsed[place], age, chain.case[animal])
 
 
 @inlined
 def _still_susceptible(at: int, option: int) -> float:
-    return 1.0 if at < option else 0.5 if at == option else 0.0
+    """1 before the slot of infection, a half in it, and 0 after."""
+    return 0.5 * min(max(option - at + 1, 0), 2)
 
 
-@compiled
+@inlined
 def _in_slots(chain: Chain, animal: int, genotype: int, option: int, apply: bool) -> float:
     """The change in the logarithm of the slots' factors; or with `apply`, it makes the change."""
     was, old, start = chain.genotype[animal], chain.option[animal], chain.option_starts[animal]
     low = max(min(old, option), FIRST_SLOT) if was == genotype else FIRST_SLOT
-    total, offset = 0.0, chain.first_slot[animal] - FIRST_SLOT
+    total, offset, slots, outside = 0.0, chain.first_slot[animal] - FIRST_SLOT, chain.slots, chain.outside
+    since, until = chain.infects_from[animal], chain.infects_until[animal]
+    old_beta, new_beta = chain.beta[was], chain.beta[genotype]
     for at in range(low, min(max(old, option) + 1, never(chain, animal))):
         slot, presence = at + offset, chain.presence[start + at]
         before, after = presence * _still_susceptible(at, old), presence * _still_susceptible(at, option)
-        there = chain.infects_from[animal] <= slot < chain.infects_until[animal]
         count, new, uptake = chain.infectious[slot], chain.infections[slot], chain.uptake[slot]
-        next_count = count + there * (int(at > option) - int(at > old))
+        next_count = count + ((since <= slot) & (slot < until)) * (int(at > option) - int(at > old))
         next_new = new + int(at == option) - int(at == old)
-        next_uptake = uptake + chain.beta[genotype] * after - chain.beta[was] * before
+        next_uptake = uptake + new_beta * after - old_beta * before
         if apply:
             chain.infectious[slot], chain.infections[slot] = next_count, next_new
             chain.uptake[slot] = next_uptake
-            chain.susceptible[was * chain.slots + slot] -= before
-            chain.susceptible[genotype * chain.slots + slot] += after
+            chain.susceptible[was * slots + slot] -= before
+            chain.susceptible[genotype * slots + slot] += after
         else:
-            total += chain.log_gamma[next_count + next_new] - chain.log_gamma[next_count]
-            total -= chain.log_gamma[count + new] - chain.log_gamma[count]
-            total -= chain.contact[slot] * (
-                next_uptake * (next_count + chain.outside + next_new / 2)
-                - uptake * (count + chain.outside + new / 2)
+            total += (
+                (chain.log_gamma[next_count + next_new] - chain.log_gamma[next_count])
+                - (chain.log_gamma[count + new] - chain.log_gamma[count])
+                - chain.contact[slot]
+                * (next_uptake * (next_count + outside + next_new / 2) - uptake * (count + outside + new / 2))
             )
     return total
 
@@ -109,7 +110,7 @@ def _in_lambs(chain: Chain, ewe: int, option: int, apply: bool) -> float:
     return total
 
 
-@compiled
+@inlined
 def _count(chain: Chain, animal: int, sign: int) -> None:
     genotype, option = chain.genotype[animal], chain.option[animal]
     chain.arrivals[_arrival(chain, chain.origin[animal], genotype, option)] += sign
@@ -123,16 +124,16 @@ def _count(chain: Chain, animal: int, sign: int) -> None:
 def _consider(chain: Chain, animal: int, genotype: int, option: int, log_ratio: float) -> None:
     log_ratio += _own(chain, animal, genotype, option)
     log_ratio -= _own(chain, animal, chain.genotype[animal], chain.option[animal])
-    # One call of each function serves for the trial and for the change, so it is compiled once.
-    for turn in range(2):
-        log_ratio += _in_slots(chain, animal, genotype, option, turn > 0)
-        if chain.lamb_starts[animal] < chain.lamb_starts[animal + 1]:
-            log_ratio += _in_lambs(chain, animal, option, turn > 0)
-        if not (turn or accepts(chain, log_ratio)):
-            return
-    for sign in range(-1, 2, 2):
-        _count(chain, animal, sign)
-        chain.genotype[animal], chain.option[animal] = genotype, option
+    log_ratio += _in_slots(chain, animal, genotype, option, False)
+    has_lambs = chain.lamb_starts[animal] < chain.lamb_starts[animal + 1]
+    if not accepts(chain, log_ratio + (_in_lambs(chain, animal, option, False) if has_lambs else 0.0)):
+        return
+    _in_slots(chain, animal, genotype, option, True)
+    if has_lambs:
+        _in_lambs(chain, animal, option, True)
+    _count(chain, animal, -1)
+    chain.genotype[animal], chain.option[animal] = genotype, option
+    _count(chain, animal, 1)
 
 
 @compiled
@@ -146,8 +147,7 @@ def move_animals(chain: Chain) -> None:
                 option += chain.proposal[start + at] <= chance
         genotype = chain.genotype[animal]
         if option != chain.option[animal]:
-            back = chain.log_proposal[start + chain.option[animal]] - chain.log_proposal[start + option]
-            _consider(chain, animal, genotype, option, back)
+            _consider(chain, animal, genotype, option, 0.0)
         other = genotype if chain.typed[animal] else int(uniform(chain) * chain.genotypes)
         if other != genotype:
             # Polya's urn: the cohort's own frequencies are integrated out.

@@ -1,10 +1,15 @@
-"""Random-walk Metropolis moves of the parameters, given the animals' histories. `priors.py` has the priors."""
+"""Moves of the parameters, given the animals' histories. `priors.py` has the priors.
+
+The histories hold a parameter far more tightly than the records do, so a fresh draw given them goes only a
+little way. A move to the opposite side of its conditional law goes further: overrelaxed slice sampling
+(Neal 2003, section 6), here on a lattice.
+"""
 
 from __future__ import annotations
 
 import math
 
-from epizoo.inference.flock.kernel.animals import accepts, uniform
+from epizoo.inference.flock.kernel.animals import uniform
 from epizoo.inference.flock.kernel.fates import log_fate, set_growth, tabulate
 from epizoo.inference.flock.state import (
     CLEAN,
@@ -23,10 +28,12 @@ from epizoo.inference.flock.state import (
 )
 from epizoo.stochastic.kernel.memory import compiled, inlined
 
-# The best share of accepted moves for a walk in one dimension (Gelman, Roberts and Gilks 1996).
-_ACCEPTED = 0.44
+# The lattices are tuned to this many points in a slice, about one to a standard deviation. A move that
+# finds more than the second number is given up, from whichever of them it starts.
+_POINTS, _MOST_POINTS = 2.5, 40
 # The parts of the posterior. A number from 0 on stands for the incubation of that genotype.
 _TRANSMISSION, _POOLING, _FREQUENCIES, _LAW = range(-4, 0)
+_TURNS = 3
 
 
 @inlined
@@ -125,29 +132,37 @@ def _score(chain: Chain, part: int) -> float:
     return total
 
 
+@inlined
+def _shift(chain: Chain, first: int, count: int, by: float) -> None:
+    for index in range(first, first + count):
+        chain.values[index] += by
+
+
 @compiled
-def _walk(chain: Chain, part: int, score: float, first: int, count: int) -> float:
-    """Tries one step of `count` parameters together, and gives the score after it."""
+def _reflect(chain: Chain, part: int, first: int, count: int) -> None:
+    """Shifts `count` parameters together, to their mirror image in the unbroken run of points in a slice."""
     move = first if count == 1 else first + INCUBATION + 3 * chain.genotypes
-    # Steps that are never short travel further for the same acceptance (Yang and Rodriguez 2013).
-    chance = 2 * uniform(chain) - 1
-    step = chain.steps[move] * (chance + math.copysign(1.0, chance))
-    for index in range(first, first + count):
-        chain.values[index] += step
-    trial = _score(chain, part)
-    accepted = accepts(chain, trial - score)
-    if chain.tuning:
-        chain.steps[move] *= math.exp(chain.tuning * (accepted - _ACCEPTED))
-    if accepted:
-        return trial
-    for index in range(first, first + count):
-        chain.values[index] -= step
-    return score
+    step = chain.steps[move] * (0.5 + uniform(chain))
+    if not step:
+        return
+    level, points, mirror = _score(chain, part) + math.log(uniform(chain)), 1, 0.0
+    for side in range(-1, 2, 2):
+        gone = 0.0
+        while points <= _MOST_POINTS:
+            _shift(chain, first, count, side * step)
+            gone += side * step
+            if not _score(chain, part) > level:
+                break
+            points, mirror = points + 1, mirror + side * step
+        _shift(chain, first, count, -gone)
+    if points <= _MOST_POINTS:
+        _shift(chain, first, count, mirror)
+    chain.steps[move] *= (points / _POINTS) ** chain.tuning
 
 
 @compiled
 def refresh(chain: Chain) -> None:
-    """All that follows from the parameters, which a rejected move leaves at its own values."""
+    """All that follows from the parameters, which a move leaves at the last values that it tried."""
     _transmission(chain)
     tabulate(chain)
     if chain.untyped:
@@ -161,13 +176,6 @@ def refresh(chain: Chain) -> None:
 
 
 @compiled
-def _walk_each(chain: Chain, part: int, first: int, end: int) -> None:
-    score = _score(chain, part)
-    for index in range(first, end):
-        score = _walk(chain, part, score, index, 1)
-
-
-@compiled
 def move_parameters(chain: Chain) -> None:
     """Those that hold the chain back move in every sweep, and the others take turns."""
     genotypes, turn = chain.genotypes, chain.sweeps
@@ -176,22 +184,21 @@ def move_parameters(chain: Chain) -> None:
         for slot in range(chain.slots):
             infectious = chain.infectious[slot] + chain.outside + chain.infections[slot] / 2
             chain.exposure[g] += chain.contact[slot] * chain.susceptible[g * chain.slots + slot] * infectious
-    first, score = INCUBATION + genotypes, _score(chain, _TRANSMISSION)
-    for index in range(first, first + genotypes):
-        score = _walk(chain, _TRANSMISSION, score, index, 1)
-    score = _walk(chain, _TRANSMISSION, score, first, genotypes)
-    for index in range(SHARES + turn % 2, TYPICAL, 2):
-        score = _walk(chain, _TRANSMISSION, score, index, 1)
-    if chain.untyped:
-        index = first + genotypes + turn % genotypes
-        _walk_each(chain, _FREQUENCIES, index, index + 1)
+    first = INCUBATION + genotypes
     for g in range(genotypes):
-        _walk_each(chain, g, INCUBATION + g, INCUBATION + g + 1)
-    _walk_each(chain, _POOLING, POOLING, POOLING + 1)
-    _walk_each(chain, _POOLING, TYPICAL, TYPICAL + 1)
-    score = _walk(chain, _LAW, _score(chain, _LAW), SCATTER, 1)
-    if turn % 2:
-        _walk(chain, _LAW, score, SHAPE, 1)
+        _reflect(chain, _TRANSMISSION, first + g, 1)
+        _reflect(chain, g, INCUBATION + g, 1)
+    for index in range(SHARES + turn % _TURNS, TYPICAL, _TURNS):
+        _reflect(chain, _TRANSMISSION, index, 1)
+    if chain.untyped:
+        _reflect(chain, _FREQUENCIES, first + genotypes + turn % genotypes, 1)
+    _reflect(chain, _POOLING, POOLING, 1)
+    _reflect(chain, _POOLING, TYPICAL, 1)
+    _reflect(chain, _LAW, SCATTER, 1)
+    if turn % _TURNS == 0:
+        _reflect(chain, _LAW, SHAPE, 1)
+    elif turn % _TURNS == 1:
+        _reflect(chain, _TRANSMISSION, first, genotypes)
     else:
-        _walk(chain, _LAW, score, TYPICAL, genotypes + 1)
+        _reflect(chain, _LAW, TYPICAL, genotypes + 1)
     refresh(chain)
