@@ -15,7 +15,7 @@ from epizoo.spelling import spelt, spelt_entry
 _SINGLE_VALUE = 1.05
 # In years. Outside these limits a mean incubation is most likely in another unit.
 _SHORTEST, _LONGEST = 0.1, 15
-EVERY_GENOTYPE = "*"
+TYPICAL_GENOTYPE = "typical"
 
 Years = float | str
 Incubation = Years | tuple[Years, Years]
@@ -43,7 +43,8 @@ class Accuracy:
 
 @dataclass(frozen=True)
 class Knowledge:
-    """`incubation` has a 95% range of the mean, in years, for genotypes as the user wrote them."""
+    """`incubation` has a 95% range of the mean, in years, for genotypes as the user wrote them or
+    for the typical one."""
 
     post_mortem: Accuracy = Accuracy()
     live: Accuracy = Accuracy()
@@ -53,25 +54,25 @@ class Knowledge:
         """By the names that the records have."""
         alleles = {allele for name in genotypes for allele in name.split("/")}
         given = {}
-        for text in sorted(self.incubation, key=lambda text: text != EVERY_GENOTYPE):
+        for text, ends in self.incubation.items():
             pair = from_codons(text) if is_by_codon(text) else split_genotype(text, alleles)
-            names = genotypes if text == EVERY_GENOTYPE else ["/".join(pair or ())]
-            if not set(names) <= set(genotypes):
+            name = text if text == TYPICAL_GENOTYPE else "/".join(pair or ())
+            if name not in (TYPICAL_GENOTYPE, *genotypes):
                 raise InputError(
                     f"{spelt_entry('incubation', text)}: no animal has this genotype; "
                     f"the records have {', '.join(genotypes)}"
                 )
-            given |= dict.fromkeys(names, self.incubation[text])
+            given[name] = ends
         return given
 
 
 def read_incubation(given: Mapping[str, Incubation] | Incubation | None) -> dict[str, tuple[float, float]]:
-    by_genotype = {} if given is None else given if isinstance(given, Mapping) else {EVERY_GENOTYPE: given}
+    by_genotype = {} if given is None else given if isinstance(given, Mapping) else {TYPICAL_GENOTYPE: given}
     return {str(genotype): _range(str(genotype), value) for genotype, value in by_genotype.items()}
 
 
 def _range(genotype: str, value: Incubation) -> tuple[float, float]:
-    option = spelt("incubation") if genotype == EVERY_GENOTYPE else spelt_entry("incubation", genotype)
+    option = spelt("incubation") if genotype == TYPICAL_GENOTYPE else spelt_entry("incubation", genotype)
     parts = value.split(":") if isinstance(value, str) else value if isinstance(value, tuple | list) else [value]
     years = [length_in("year", option, part) for part in parts]
     if not (len(years) in (1, 2) and _SHORTEST <= years[0] <= years[-1] <= _LONGEST):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,14 +11,19 @@ import numpy as np
 from scipy.special import betaincinv, logit
 
 from epizoo.aliases import Floats
+from epizoo.inference.flock.knowledge import TYPICAL_GENOTYPE
 from epizoo.inference.flock.state import (
+    BOUGHT,
     DAM_INFECTED,
+    DAM_UNKNOWN,
     FRESH,
+    OLDER,
     POOLING,
     SCATTER,
     SHAPE,
     SHARES,
     TYPICAL,
+    YEARLING,
     Layout,
 )
 from epizoo.inference.flock.window import Flock
@@ -37,9 +42,6 @@ class LogNormal(NamedTuple):
     def interval(self) -> tuple[float, float]:
         return self.median * math.exp(-Z_95 * self.sd), self.median * math.exp(Z_95 * self.sd)
 
-    def log_density(self, logs: Floats) -> Floats:
-        return -0.5 * ((logs - math.log(self.median)) / self.sd) ** 2
-
 
 class Beta(NamedTuple):
     a: float
@@ -51,73 +53,120 @@ class Beta(NamedTuple):
         return low, high
 
 
-# In years. Scrapie takes about two (Ziyadi and others 2008); this allows from 0.8 to 5.9.
-TYPICAL_INCUBATION = LogNormal(2.2, 0.5)
-# The standard deviation of the genotypes' log mean incubations: from nearly alike to some tenfold apart.
-SPREAD = LogNormal(0.25, 0.5)
-# The records say little of the gamma shape k. They do show the scatter 1 / (sqrt(k) log(l / k)), which is about
-# the coefficient of variation of one genotype's incubation times. The two give l.
-LOAD_SHAPE, LOAD_SCATTER = LogNormal(4, 0.7), LogNormal(0.3, 0.5)
+class Gamma(NamedTuple):
+    shape: float
+    rate: float
+
+
 # The infections that one infected animal would cause in a year, were the flock all of the worst genotype.
-YEARLY_INFECTIONS = LogNormal(2, 1.2)
-# One genotype, any of them, has 1. Of the others a third are below 0.1, as resistant genotypes are common.
-SUSCEPTIBILITY = Beta(0.5, 1)
-# The share of the most susceptible genotype that arrives infected: most often small, and at times large.
-ARRIVALS = Beta(0.5, 3)
-# Flat: the share of those that are only just infected, and of such lambs that an infected dam infects.
-FLAT = Beta(1, 1)
+_YEARLY_INFECTIONS = LogNormal(2, 1.2)
+# By origin, the share of the most susceptible genotype that arrives infected. It is most often small, above
+# all among the older animals, since records tend to begin with an outbreak. That from a dam may be any.
+ARRIVALS = {
+    YEARLING: Beta(0.5, 2),
+    OLDER: Beta(0.25, 3),
+    BOUGHT: Beta(0.5, 2),
+    DAM_UNKNOWN: Beta(0.25, 3),
+    DAM_INFECTED: Beta(1, 1),
+}
+# The share of those that are only just infected: most often nearly all, or nearly none.
+_FRESH = Beta(0.5, 0.5)
 # A cohort's genotypes differ from the flock's as a sample of this many would, since a few rams sire it.
 _COHORT_LIKENESS = 50
 
 
 @dataclass(frozen=True)
 class Priors:
-    """`incubation` is what the user knows of each genotype's mean, or None."""
-
     transmission: LogNormal
+    # What the user knows of each genotype's mean incubation, or None. It counts as a measurement of it.
     incubation: tuple[LogNormal | None, ...]
+    # In years. Scrapie takes about two; this allows from 0.8 to 5.9.
+    typical: LogNormal = LogNormal(2.2, 0.5)
+    # The standard deviation of the genotypes' log mean incubations: from nearly alike to some tenfold apart.
+    spread: LogNormal = LogNormal(0.25, 0.5)
+    # The records say little of the gamma shape k. They do show the scatter 1 / (sqrt(k) log(l / k)), which is
+    # about the coefficient of variation of one genotype's incubation times. The two give l.
+    shape: LogNormal = LogNormal(4, 0.7)
+    scatter: LogNormal = LogNormal(0.3, 0.5)
+    # One genotype, any of them, has the susceptibility 1, and the others are Beta(a, 1). This is the law of a,
+    # so the flock shows how common resistance is: from a seventh of the genotypes below 0.1, to three quarters.
+    exponent: Gamma = Gamma(4, 10)
 
     @classmethod
     def of(cls, flock: Flock, given: Mapping[str, tuple[float, float]]) -> Priors:
         mean_size = (flock.left - flock.arrived).sum() / (flock.stop - flock.start)
+        laws = {name: LogNormal.between(*ends) for name, ends in given.items()}
         return cls(
-            LogNormal(YEARLY_INFECTIONS.median / (mean_size * flock.season[1]), YEARLY_INFECTIONS.sd),
-            tuple(LogNormal.between(*given[name]) if name in given else None for name in flock.known),
+            LogNormal(_YEARLY_INFECTIONS.median / (mean_size * flock.season[1]), _YEARLY_INFECTIONS.sd),
+            tuple(map(laws.get, flock.known)),
+            laws.get(TYPICAL_GENOTYPE, cls.typical),
         )
 
     @property
     def layout(self) -> Layout:
         return Layout(len(self.incubation))
 
-    def fields(self) -> dict[str, Any]:
-        """For a `Chain`: the mean and standard deviation of each logarithm, or a share's two exponents."""
+    def _pairs(self) -> Floats:
+        """The mean and standard deviation of each logarithm, or a share's two exponents."""
         layout = self.layout
         pairs = np.tile([0, np.inf], (layout.size, 1))
-        laws = {SHAPE: LOAD_SHAPE, SCATTER: LOAD_SCATTER, POOLING: SPREAD, TYPICAL: TYPICAL_INCUBATION}
+        laws = {SHAPE: self.shape, SCATTER: self.scatter, POOLING: self.spread, TYPICAL: self.typical}
         laws |= {index: law for index, law in enumerate(self.incubation, layout.incubation.start) if law}
         for index, law in (laws | {layout.transmission.start: self.transmission}).items():
             pairs[index] = math.log(law.median), law.sd
-        pairs[SHARES:FRESH], pairs[SHARES + DAM_INFECTED], pairs[FRESH:TYPICAL] = ARRIVALS, FLAT, FLAT
+        pairs[SHARES:FRESH], pairs[FRESH:TYPICAL] = [ARRIVALS[each] for each in sorted(ARRIVALS)], _FRESH
+        return pairs.T
+
+    def fields(self) -> dict[str, Any]:
+        """For a `Chain`."""
+        first, second = self._pairs()
         return {
-            "prior_first": pairs[:, 0],
-            "prior_second": pairs[:, 1],
-            "susceptibility_power": SUSCEPTIBILITY.a,
+            "prior_first": first,
+            "prior_second": second,
+            "exponent_shape": self.exponent.shape,
+            "exponent_rate": self.exponent.rate,
             "cohort_likeness": _COHORT_LIKENESS,
         }
 
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        """By draw and parameter, without what the user knows of single genotypes."""
+        layout, (first, second) = self.layout, self._pairs()
+        normal, size = random.standard_normal((count, layout.size)), (count, layout.genotypes)
+        values = first + np.where(np.isinf(second), 0, second) * normal
+        shares = slice(SHARES, TYPICAL)
+        values[:, shares] = logit(random.beta(first[shares], second[shares], values[:, shares].shape))
+        spread = np.exp(values[:, [POOLING]])
+        values[:, layout.incubation] = values[:, [TYPICAL]] + spread * normal[:, layout.incubation]
+        below = random.exponential(size=size) / random.gamma(self.exponent.shape, 1 / self.exponent.rate, (count, 1))
+        below[np.arange(count), random.integers(layout.genotypes, size=count)] = 0
+        values[:, layout.transmission] = values[:, [layout.transmission.start]] - below
+        values[:, layout.frequency] = np.log(random.exponential(size=size))
+        return values
+
     def start(self, random: np.random.Generator) -> Floats:
-        """Values to start a chain from. They scatter by half of the priors' widths, so chains start far apart."""
-        layout, fields = self.layout, self.fields()
-        centre, width = fields["prior_first"].copy(), fields["prior_second"].copy()
-        centre[SHARES:TYPICAL] = logit(centre[SHARES:TYPICAL] / (centre + width)[SHARES:TYPICAL])
-        centre[layout.transmission] = centre[layout.transmission.start]
-        width[SHARES:TYPICAL] = width[layout.transmission] = width[layout.frequency] = 1
-        free = np.isinf(width)
-        values = centre + np.where(free, SPREAD.median, width) / 2 * random.standard_normal(layout.size)
-        return values + free * values[TYPICAL]
+        """For a chain: halfway from the priors' middle to a draw, with all genotypes alike."""
+        layout, draws = self.layout, self.draw(random, 100)
+        draws[:, layout.transmission] = draws[:, layout.transmission].max(1, keepdims=True)
+        values = (np.median(draws, 0) + draws[0]) / 2
+        for index, law in enumerate(self.incubation, layout.incubation.start):
+            values[index] = math.log(law.median) if law else values[index]
+        return values
 
+    def moved(self, values: Floats) -> Iterator[tuple[str, float, Floats]]:
+        """Each of the main priors moved down and up by its standard deviation, on the scale of logarithms.
 
-def mean_incubation() -> LogNormal:
-    """The prior of one genotype's mean incubation, as the log-normal law of the same variance."""
-    variance = TYPICAL_INCUBATION.sd**2 + SPREAD.median**2 * math.exp(2 * SPREAD.sd**2)
-    return LogNormal(TYPICAL_INCUBATION.median, math.sqrt(variance))
+        It gives the prior's name, the factor, and the log ratio of the new density to the old at each draw.
+        """
+        logs = values[:, self.layout.transmission]
+        for name, law, at in (
+            ("typical incubation", self.typical, values[:, TYPICAL]),
+            ("spread between genotypes", self.spread, values[:, POOLING]),
+            ("scatter within a genotype", self.scatter, values[:, SCATTER]),
+            ("transmission K", self.transmission, logs.max(1)),
+        ):
+            for side in (-1, 1):
+                yield name, math.exp(side * law.sd), side * (at - math.log(law.median)) / law.sd
+        (shape, rate), below = self.exponent, (logs.max(1, keepdims=True) - logs).sum(1)
+        for factor in np.exp(np.array([-1, 1]) / math.sqrt(shape)).tolist():
+            power = shape + self.layout.genotypes - 1
+            yield "exponent of susceptibility", factor, power * np.log((rate + below) / (rate / factor + below))

@@ -75,7 +75,7 @@ class Sampler:
         self._histories, self._priors, self._years = histories, priors, years
         self._records = histories.records()
         self.chains = [self._chain(np.random.default_rng([_SEED, number])) for number in range(CHAINS)]
-        self._propose(np.zeros(len(histories.owner)))
+        self._propose(1.0 * np.isfinite(histories.fixed))
         self._rounds: list[Floats] = []
 
     def _chain(self, random: np.random.Generator) -> Chain:
@@ -120,9 +120,9 @@ class Sampler:
         histories = self._histories
 
         def shares(weights: Floats) -> Floats:
-            return weights / np.maximum(np.add.reduceat(weights, histories.starts[:-1]), 1)[histories.owner]
+            return weights / np.add.reduceat(weights, histories.starts[:-1])[histories.owner]
 
-        chances = shares(1e6 * (shares(visits) + _EVEN_SHARE * shares(1.0 * np.isfinite(histories.fixed))))
+        chances = (1 - _EVEN_SHARE) * shares(visits) + _EVEN_SHARE * shares(1.0 * np.isfinite(histories.fixed))
         cumulative = np.cumsum(chances)
         cumulative -= (cumulative - chances)[histories.starts[:-1]][histories.owner]
         weight = histories.fixed - np.log(np.where(chances > 0, chances, 1))

@@ -93,7 +93,8 @@ class Chain(Struct):
     # The priors: two numbers for each parameter, whose meaning `priors.py` gives.
     prior_first: Floats
     prior_second: Floats
-    susceptibility_power: float
+    exponent_shape: float
+    exponent_rate: float
     cohort_likeness: float
 
     # The state, and the sums over it.

@@ -53,9 +53,12 @@ def _transmission(chain: Chain) -> float:
     for g in range(chain.genotypes):
         chain.beta[g] = math.exp(chain.values[first + g])
         top = max(top, chain.values[first + g])
+    below = chain.exponent_rate
     for g in range(chain.genotypes):
         total += chain.infections_of[g] * chain.values[first + g] - chain.beta[g] * chain.exposure[g]
-        total += chain.susceptibility_power * (chain.values[first + g] - top)
+        below += top - chain.values[first + g]
+    # The susceptibilities' prior, with its exponent integrated out.
+    total -= (chain.exponent_shape + chain.genotypes - 1) * math.log(below)
     for index in range(SHARES, TYPICAL):
         # The logarithms of a share and of its complement.
         rest = -math.log1p(math.exp(chain.values[index]))
