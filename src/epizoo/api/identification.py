@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+from numbers import Integral
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,7 @@ from epizoo.files.output import write_csv
 from epizoo.files.record_words import UNKNOWN
 from epizoo.files.records import COLUMNS, as_date, read_records
 from epizoo.files.tables import TableOptions, read_table
+from epizoo.inference.flock.knowledge import Accuracy, Incubation, Knowledge, read_incubation
 from epizoo.inference.flock.window import Day, Window, observe
 from epizoo.language import Source
 from epizoo.report import flock_page
@@ -30,8 +33,13 @@ from epizoo.spelling import spelt
 if TYPE_CHECKING:
     import pandas as pd
 
+    from epizoo.inference.flock.epidemic import Epidemic
+    from epizoo.inference.profile import Estimate
     from epizoo.inference.flock.identify import Identification
     from epizoo.report.page import Page
+
+# With fewer draws a 95% interval has no ends, and more would fill the memory.
+_FEWEST_DRAWS, _MOST_DRAWS = 100, 1_000_000
 
 
 def identify(
@@ -43,6 +51,14 @@ def identify(
     case: str = "scrapie",
     level: int = 3,
     skip_impossible: bool = False,
+    max_age: float | str | None = None,
+    sensitivity: float | None = None,
+    specificity: float | None = None,
+    live_sensitivity: float | None = None,
+    live_specificity: float | None = None,
+    incubation: Mapping[str, Incubation] | Incubation | None = None,
+    cull: int = 20,
+    draws: int | None = None,
     columns: Mapping[str, str] | None = None,
     dates: str | None = None,
     decimal: str | None = None,
@@ -60,20 +76,43 @@ def identify(
         case: The reason for leaving that marks a case; or several, parted by semicolons.
         level: Stop after culling (1) or the shares of cases (2).
         skip_impossible: Leave out rows that cannot be true, with a warning, and not an error.
+        max_age: The age at which all are culled, in years; by default, it is looked for in the records.
+        sensitivity: The share of the infected that the post-mortem test finds; 1 by default.
+        specificity: The share of the uninfected that it clears; 1 by default.
+        live_sensitivity: As `sensitivity`, for the tests in life.
+        live_specificity: As `specificity`, for the tests in life.
+        incubation: What is known of the mean incubation, in years: a number or a 95% range `(low, high)`. It
+            is that of a typical genotype; or a mapping gives it by genotype, and for `"typical"`.
+        cull: The number of animals that the model's scenario `cull_the_likeliest` takes out.
+        draws: The draws of level 3. By default 2,000, and up to 6,000 if its chains have not mixed.
     """
     call = Call(out)
     options = TableOptions.read(columns=columns, dates=dates, decimal=decimal, sheet=sheet, encoding=encoding)
     if level not in (1, 2, 3):
         raise InputError(f"{spelt('level')} must be 1, 2 or 3, not {level}")
-    window = Window.read(start, stop, min_age)
+    _check_count("cull", cull, 1)
+    if draws is not None:
+        _check_count("draws", draws, _FEWEST_DRAWS, _MOST_DRAWS)
+    window = Window.read(start, stop, min_age, max_age)
+    knowledge = Knowledge(
+        Accuracy.read("", sensitivity, specificity),
+        Accuracy.read("live_", live_sensitivity, live_specificity),
+        read_incubation(incubation),
+    )
     animals = read_records(read_table(records, options, COLUMNS), case, skip_impossible=skip_impossible)
     with progress_bar(progress) as advance:
         from epizoo.inference.flock import identify as levels
 
-        found = levels.identify(observe(animals, window, case), level, case, advance)
-        forecast = levels.forecast_of(found)
+        found = levels.identify(observe(animals, window, case), knowledge, level, case, draws, advance)
+        forecast = levels.forecast_of(found, cull)
     name = Path(records).stem if isinstance(records, str | os.PathLike) else "records"
     return call.finish(IdentificationResult(name, found, forecast))
+
+
+def _check_count(option: str, value: object, least: int, most: float = math.inf) -> None:
+    if not (isinstance(value, Integral) and least <= int(value) <= most):
+        limits = f"from {least} to {most:,}" if most < math.inf else f"of {least} or more"
+        raise InputError(f"{spelt(option)} needs a whole number {limits}, not {value!r}")
 
 
 class IdentificationResult(BaseResult):
@@ -117,7 +156,7 @@ class IdentificationResult(BaseResult):
         flock, epidemic = self._found.flock, self._found.epidemic
         if epidemic is None:
             return {}
-        order = [i for i in np.argsort(-epidemic.probability, kind="stable") if flock.alive[i]]
+        order = epidemic.likeliest_first
         records, hidden = flock.records, epidemic.hidden
         animals = {
             "id": records.ids[flock.chosen][order].tolist(),
@@ -149,7 +188,8 @@ class IdentificationResult(BaseResult):
             "season": [flock.season[0], sum(flock.season)] if flock.records.dated else None,
             "reasons": flock.reasons,
             "genotypes": by_genotype(np.bincount(flock.genotype), unknown_too=True),
-            "culling": {name: estimate_data(each) for name, each in found.culling.estimates.items()},
+            "culling": _each(found.culling.estimates),
+            "max_age": found.culling.max_age,
             "paper": dict(found.culling.paper),
         }
         if found.shares:
@@ -158,16 +198,7 @@ class IdentificationResult(BaseResult):
                 "cohort_ratio": by_genotype(found.shares.cohort_ratio),
             }
         if epidemic := found.epidemic:
-            data |= {
-                "susceptibility": by_genotype(map(estimate_data, epidemic.susceptibility)),
-                "transmission": estimate_data(epidemic.transmission),
-                "mean_incubation": by_genotype(map(estimate_data, epidemic.mean_incubation)),
-                "load": {name: estimate_data(each) for name, each in epidemic.load.items()},
-                "first_infected": estimate_data(epidemic.first_infected),
-                "incubating": estimate_data(epidemic.incubating),
-                "converged": epidemic.converged,
-                **error_data(epidemic.error, "grid_converged"),
-            }
+            data |= _epidemic_data(epidemic)
         return data | {"warnings": self.warnings}
 
     def _own_accounts(self) -> list[Account]:
@@ -187,6 +218,26 @@ class IdentificationResult(BaseResult):
         self._write_model(folder)
         for name, table in self._tables().items():
             write_csv(folder / f"{name}.csv", list(table), zip(*table.values(), strict=True))
+
+
+def _each(estimates: Mapping[str, Estimate | None]) -> dict[str, Any]:
+    return {name: estimate_data(each) if each else None for name, each in estimates.items()}
+
+
+def _epidemic_data(epidemic: Epidemic) -> dict[str, Any]:
+    single = ("transmission", "first_infected", "incubating", "from_dam", "bought_infected")
+    return {
+        "susceptibility": _each(epidemic.susceptibility),
+        "mean_incubation": _each(epidemic.mean_incubation),
+        "load": _each(epidemic.load),
+        **_each({name: getattr(epidemic, name) for name in single} | {"incubation_spread": epidemic.spread}),
+        "leaning": [each._asdict() for each in epidemic.leaning],
+        "converged": epidemic.mixing.converged,
+        "draws": epidemic.mixing.draws,
+        "r_hat": epidemic.mixing.r_hat,
+        "ess": epidemic.mixing.size,
+        **error_data(epidemic.error, "grid_converged"),
+    }
 
 
 def _frame(table: Mapping[str, Any] | None) -> pd.DataFrame | None:

@@ -24,6 +24,33 @@ def identify(
     skip_impossible: Annotated[
         bool, Option("--skip-impossible", help="Leave out rows that cannot be true.")
     ] = False,
+    max_age: Annotated[
+        str | None, Option("--max-age", metavar="A", help="The age at which all are culled.")
+    ] = None,
+    sensitivity: Annotated[
+        float | None, Option("--sensitivity", metavar="P", help="That of the post-mortem test; 1 by default.")
+    ] = None,
+    specificity: Annotated[
+        float | None, Option("--specificity", metavar="P", help="That of the post-mortem test; 1 by default.")
+    ] = None,
+    live_sensitivity: Annotated[
+        float | None, Option("--live-sensitivity", metavar="P", help="That of the tests in life; 1 by default.")
+    ] = None,
+    live_specificity: Annotated[
+        float | None, Option("--live-specificity", metavar="P", help="That of the tests in life; 1 by default.")
+    ] = None,
+    incubation: Annotated[
+        list[str] | None,
+        Option(
+            "--incubation",
+            metavar="[GENOTYPE=]YEARS",
+            help="A known mean incubation, such as 2 or VRQ/VRQ=1.5:2. Repeatable.",
+        ),
+    ] = None,
+    cull: Annotated[
+        int, Option("--cull", metavar="N", help="The animals that the scenario cull_the_likeliest takes out.")
+    ] = 20,
+    draws: Annotated[int | None, Option("--draws", metavar="N", help="The draws of level 3.")] = None,
     columns: options.Columns = None,
     dates: options.Dates = None,
     decimal: options.Decimal = None,
@@ -46,6 +73,17 @@ def identify(
             case=case,
             level=level,
             skip_impossible=skip_impossible,
+            max_age=max_age,
+            sensitivity=sensitivity,
+            specificity=specificity,
+            live_sensitivity=live_sensitivity,
+            live_specificity=live_specificity,
+            incubation={
+                genotype.strip() or "typical": years
+                for genotype, _, years in (text.rpartition("=") for text in incubation or [])
+            },
+            cull=cull,
+            draws=draws,
             columns=options.read_assignments("--column", columns),
             dates=dates,
             decimal=decimal,

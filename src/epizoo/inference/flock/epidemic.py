@@ -1,49 +1,36 @@
-"""Level 3: transmission, susceptibility and incubation by likelihood, and the epidemic that they imply."""
+"""Level 3: the posterior of transmission, susceptibility and incubation, and of who is infected."""
 
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, softmax
 
 from epizoo.aliases import Floats
-from epizoo.errors import ComputationError
-from epizoo.inference.flock.cohorts import (
-    INFECTED,
-    INFECTIONS,
-    INTERVALS_IN_A_YEAR,
-    OLDER,
-    ONSETS,
-    YEARLINGS,
-    Cohorts,
-)
-from epizoo.inference.flock.culling import Culling
-from epizoo.inference.flock.parameters import Parameters
-from epizoo.inference.flock.susceptibility import Shares
+from epizoo.inference.flock import state
+from epizoo.inference.flock.histories import Histories
+from epizoo.inference.flock.knowledge import Knowledge
+from epizoo.inference.flock.priors import Priors
+from epizoo.inference.flock.sampler import CHAINS, Sample, Sampler
+from epizoo.inference.flock.state import Layout
 from epizoo.inference.flock.window import Flock
-from epizoo.inference.likelihood import Likelihood
-from epizoo.inference.maximise import ROUGH_TOLERANCE, Peak, climb
-from epizoo.inference.problem import Problem
-from epizoo.inference.profile import Z_95, Estimate, profile_all
-from epizoo.model.fit_plan import FitPlan
-from epizoo.model.grid import plan_grid
-from epizoo.spelling import spelt
+from epizoo.inference.posterior.diagnostics import diagnose, estimate_from
+from epizoo.inference.profile import Estimate
 
-# Added to the information before it is inverted, since the data leave k and l all but open. It acts as a
-# normal prior with a standard deviation of 3.2 on each logarithm, a factor of 24. That narrows the bands
-# where the data say as little as it does. The value was found by trial.
-_PRIOR_PRECISION = 0.1
-# The epidemic's last season is the last interval with this share of the infections of the worst. By trial.
-_ACTIVE_SHARE = 1e-2
-# Caps the logarithm of a band's width against overflow. The size of the flock caps the band long before.
-_LARGEST_LOG_FACTOR = 20
-# Stands in for a count of zero in a relative error.
-_NEGLIGIBLE_COUNT = 1e-9
-# The step of a forward difference, near the square root of the rounding error.
-_DIFFERENCE_STEP = 1e-7
+# The draws that are made by default; and the most times that as many are made, if the chains have not mixed.
+_DRAWS, _MOST_ROUNDS = 2000, 3
+# With this effective size, the end of an interval errs by about 7% of the interval's width.
+_LEAST_SIZE, _WORST_R_HAT = 100, 1.05
+_PRIOR_DRAWS = 4000
+# The trade-off and the leaning on the priors are shown for this many genotypes, those with most infections.
+_SHOWN = 3
+# In years. A last period that is shorter is joined to the one before.
+_SHORTEST_PERIOD = 0.25
 
 
 @dataclass(frozen=True)
@@ -56,163 +43,175 @@ class Hidden:
     high: Floats
 
 
+class Mixing(NamedTuple):
+    """The worst R-hat and the least effective size among the estimates."""
+
+    draws: int
+    r_hat: float
+    size: float
+
+    @property
+    def converged(self) -> bool:
+        return self.r_hat <= _WORST_R_HAT and self.size >= _LEAST_SIZE
+
+
+class Leaning(NamedTuple):
+    """Posterior means, were the middle of one `prior` that `factor` of what it is."""
+
+    prior: str
+    factor: float
+    means: dict[str, float]
+
+
 @dataclass(frozen=True)
 class Epidemic:
-    """Lists go by genotype, and `probability` by animal. `cases` and `infections` are those expected in each
-    interval between `edges`, by genotype. `sharing` are the genotypes with one growth rate between them."""
+    """Times are in years. The first of `leaning` is for the priors as they are.
+
+    `trade_off` has draws of mean incubation and of susceptibility, by chain. `living`, `onsets` and `cases` are
+    those of a `Sample`, the last between the times `years`. `error` is the relative error that the slots cause.
+    """
 
     transmission: Estimate
-    susceptibility: list[Estimate]
-    mean_incubation: list[Estimate]
+    susceptibility: dict[str, Estimate]
+    mean_incubation: dict[str, Estimate]
+    spread: Estimate
     load: dict[str, Estimate]
-    growth: Floats
-    sharing: tuple[str, ...]
+    from_dam: Estimate | None
+    bought_infected: Estimate | None
     first_infected: Estimate
     incubating: Estimate
     hidden: Hidden
-    probability: Floats
-    edges: Floats
+    living: Floats
+    onsets: Floats
+    years: Floats
     cases: Floats
-    infections: Floats
-    converged: bool
+    priors: Priors
+    trade_off: dict[str, tuple[Floats, Floats]]
+    leaning: list[Leaning]
+    mixing: Mixing
     error: float
+
+    @property
+    def probability(self) -> Floats:
+        """By animal, that it is there and infected."""
+        return self.living[..., 1].sum(1)
+
+    @property
+    def likeliest_first(self) -> np.ndarray:
+        """The numbers of the living animals."""
+        order = np.argsort(-self.probability, kind="stable")
+        return order[self.living.any((1, 2))[order]]
+
+
+class _Values:
+    """The parameters in their own units. The last axis of `values` is that of the `layout`."""
+
+    def __init__(self, values: Floats, layout: Layout) -> None:
+        logs = values[..., layout.transmission]
+        self.transmission = np.exp(logs.max(-1))
+        self.susceptibility = np.exp(logs - logs.max(-1, keepdims=True))
+        self.incubation = np.exp(values[..., layout.incubation])
+        self.spread, self.k = np.exp(values[..., state.POOLING]), np.exp(values[..., state.SHAPE])
+        self.l = self.k * np.exp(np.exp(-values[..., state.SCATTER]) / np.sqrt(self.k))
+        self.from_dam = expit(values[..., state.SHARES + state.DAM_INFECTED])
+        self.bought = expit(values[..., state.SHARES + state.BOUGHT])
+
+
+def periods_of(flock: Flock) -> Floats:
+    """The edges of the years of the records."""
+    return np.append(np.arange(flock.start, flock.stop - _SHORTEST_PERIOD), flock.stop)
 
 
 def estimate_epidemic(
-    flock: Flock, culling: Culling, shares: Shares, progress: Callable[[str, float], None]
+    flock: Flock, knowledge: Knowledge, draws: int | None, progress: Callable[[str, float], None]
 ) -> Epidemic:
-    cohorts = Cohorts(flock, culling)
-    model, observed = cohorts.model()
-    parameters = Parameters(flock, shares, int(np.argmax(shares.of_cases * shares.candidates)))
-    likelihood = Likelihood(model, plan_grid(model), FitPlan(parameters.free, observed), cohorts.data())
-    progress("the cohort model", 0.0)
-    problem = parameters.problem(likelihood)
-    peak = climb(
-        problem, problem.point([each.guess for each in problem.unknowns]), problem.box, ROUGH_TOLERANCE
+    histories, priors = Histories(flock, knowledge), Priors.of(flock, knowledge.incubation_of(flock.known))
+    sampler = Sampler(histories, priors, periods_of(flock))
+    sampler.warm_up(partial(progress, "warming up"))
+    for done in range(1 if draws else _MOST_ROUNDS):
+        stage = "drawing more" if done else "drawing"
+        sample = sampler.extend(math.ceil((draws or _DRAWS) / CHAINS), partial(progress, stage))
+        if (mixing := _mixing(sample, priors.layout)).converged:
+            break
+    return _summarised(histories, priors, sample, mixing)
+
+
+def _mixing(sample: Sample, layout: Layout) -> Mixing:
+    counts = layout.size + np.array([state.FIRST_INFECTED, state.INCUBATING])
+    watched = sample.draws[..., np.r_[state.SHAPE, state.SCATTER, layout.incubation, layout.transmission, counts]]
+    # Tests, or a flock with no case, may leave a count all but fixed. Its R-hat then says nothing.
+    found = diagnose(watched[..., np.ptp(np.quantile(watched, [0.25, 0.75], (0, 1)), axis=0) > 0])
+    return Mixing(math.prod(watched.shape[:2]), float(found.r_hat.max()), float(found.size.min()))
+
+
+def _summarised(histories: Histories, priors: Priors, sample: Sample, mixing: Mixing) -> Epidemic:
+    flock, layout, edges = histories.flock, priors.layout, histories.edges
+    drawn = _Values(sample.draws, layout)
+    before = _Values(priors.draw(np.random.default_rng(0), _PRIOR_DRAWS), layout)
+    counts = sample.draws[..., layout.size :].reshape(mixing.draws, -1)
+    incubating = _count(counts[:, state.INCUBATING], float(sample.living[..., 1].sum()))
+    band = np.quantile(counts[:, state.COUNTS :], [0.025, 0.975], 0)
+    positive = flock.case | (flock.test == 1) | (flock.live_test == 1).any(1)
+    shown = np.argsort(-flock.by_genotype(positive)[: layout.genotypes], kind="stable")[:_SHOWN].tolist()
+    watched = {"incubating now": counts[:, state.INCUBATING], "transmission K": drawn.transmission}
+    watched |= {f"susceptibility {flock.known[g]}": drawn.susceptibility[..., g] for g in shown}
+    return Epidemic(
+        transmission=estimate_from(drawn.transmission, before.transmission),
+        susceptibility=_susceptibilities(flock, drawn, before, flock.by_genotype(positive)),
+        mean_incubation={
+            name: estimate_from(drawn.incubation[..., g], before.incubation[:, g])
+            for g, name in enumerate(flock.known)
+        },
+        spread=estimate_from(drawn.spread, before.spread),
+        load={"k": estimate_from(drawn.k, before.k), "l": estimate_from(drawn.l, before.l)},
+        from_dam=estimate_from(drawn.from_dam, before.from_dam) if flock.records.has_dams else None,
+        bought_infected=(
+            estimate_from(drawn.bought, before.bought) if (histories.origin == state.BOUGHT).any() else None
+        ),
+        first_infected=_count(counts[:, state.FIRST_INFECTED], counts[:, state.FIRST_INFECTED].mean()),
+        incubating=incubating,
+        hidden=Hidden(
+            np.append(flock.start + (edges[1:] + edges[:-1]) / 2, flock.stop),
+            np.append(counts[:, state.COUNTS :].mean(0), incubating.estimate),
+            np.append(band[0], incubating.low or 0),
+            np.append(band[1], incubating.high or 0),
+        ),
+        living=sample.living,
+        onsets=sample.onsets,
+        years=periods_of(flock),
+        cases=sample.cases,
+        priors=priors,
+        trade_off={flock.known[g]: (drawn.incubation[..., g], drawn.susceptibility[..., g]) for g in shown},
+        leaning=_leaning(priors, sample.draws.reshape(mixing.draws, -1), watched),
+        mixing=mixing,
+        error=float(counts[:, state.SLOT_ERROR].mean()),
     )
-    if peak.score.value == -math.inf:
-        raise ComputationError(
-            f"{flock.records.name}: the cohort model cannot be solved at the first guess; "
-            f"try {spelt('level', 2)}"
-        )
-
-    # The genotype that is set to 1 is the most susceptible by likelihood, which the shares may have missed.
-    values = problem.values(peak.point)
-    sigma = parameters.for_engine(values)[parameters.engine.susceptibility]
-    if (top := int(np.argmax(sigma * shares.candidates))) != parameters.reference:
-        values = parameters.relative_to(top, values)
-        parameters = Parameters(flock, shares, top)
-        problem = parameters.problem(likelihood)
-        peak = climb(problem, problem.point(values), problem.box, ROUGH_TOLERANCE)
-    peak, found = profile_all(problem, peak, parameters.profiled, lambda share: progress("profiles", share))
-    return _Implied(cohorts, parameters, problem, peak, likelihood).epidemic(found)
 
 
-class _Implied:
-    """What follows from the fitted parameters, with intervals by the delta method."""
-
-    def __init__(
-        self, cohorts: Cohorts, parameters: Parameters, problem: Problem, peak: Peak, likelihood: Likelihood
-    ) -> None:
-        self._cohorts, self._parameters, self._peak = cohorts, parameters, peak
-        values = problem.values(peak.point)
-        self._values, found = parameters.for_engine(values), likelihood(parameters.for_engine(values))
-        self._error = likelihood.error(self._values)
-        self._expected = found.expected.reshape(len(found.expected), -1, *cohorts.shape)
-        # A value that the data pin to zero cannot vary downwards, and hardly varies upwards.
-        interior = ~(peak.point == problem.box).any(0)
-        self._chain = (parameters.slopes(values) * problem.slopes(peak.point))[:, interior]
-        self._slopes = found.slopes[INFECTED].reshape(*self._expected.shape[1:], -1)
-        self._covariance = np.linalg.inv(
-            peak.score.information[np.ix_(interior, interior)] + _PRIOR_PRECISION * np.eye(interior.sum())
-        )
-
-    def epidemic(self, found: dict[str, Estimate]) -> Epidemic:
-        cohorts, flock, parameters = self._cohorts, self._cohorts.flock, self._parameters
-        numbers = np.append(cohorts.mean_number(cohorts.edges), cohorts.counted(flock.alive)[None], axis=0)
-        shares = self._expected[INFECTED]
-        infected, infections = (
-            (numbers * shares).sum((1, 2)),
-            (numbers * self._expected[INFECTIONS]).sum(2)[:-1],
-        )
-        # Demographic variance: the model follows expected numbers, while a season's real infections scatter
-        # about them as a Poisson count does, by a variance of 1 / n in the logarithm. The fit absorbs that of
-        # earlier seasons. No case shows that of the last one yet, so it is added to the last year's band.
-        demographic = 1 / np.maximum(np.append(infected[0], infected[:-1]), 1)[:-1]
-        by_interval = infections.sum(1) / max(infections.sum(), sys.float_info.min)
-        last_season = np.flatnonzero(by_interval > _ACTIVE_SHARE * by_interval.max())[-1:]
-        in_last_year = np.arange(len(infected)) >= len(infected) - INTERVALS_IN_A_YEAR
-        of_estimates = self._variance(np.einsum("igc,igcp->ip", numbers, self._slopes))
-        binomial = (numbers * shares * (1 - shares)).sum((1, 2))
-        spread = Z_95 * np.sqrt(
-            (of_estimates + binomial) / np.maximum(infected, _NEGLIGIBLE_COUNT) ** 2
-            + demographic[last_season].sum() * in_last_year
-        )
-        low, high = (
-            infected * np.exp(-spread),
-            np.minimum(infected * np.exp(np.minimum(spread, _LARGEST_LOG_FACTOR)), numbers.sum((1, 2))),
-        )
-
-        group_of = {g: i for i, group in enumerate(parameters.groups) for g in group}
-        growth = self._values[parameters.engine.incubation][[group_of[g] for g in range(parameters.count)]]
-        at_risk = cohorts.mean_number(cohorts.edges, flock.watched - flock.start)
-        times = flock.start + np.append((cohorts.edges[1:] + cohorts.edges[:-1]) / 2, cohorts.span)
-        return Epidemic(
-            transmission=_widened(found["K"], by_interval**2 @ demographic),
-            susceptibility=[
-                found.get(name, Estimate(1.0, 1.0, 1.0, "determined")) for name in flock.genotypes
-            ],
-            mean_incubation=[found[f"incubation {group_of[g]}"] for g in range(parameters.count)],
-            load=_first_load(found["k"], found["l"]),
-            growth=growth,
-            sharing=tuple(flock.genotypes[g] for g in parameters.groups[-1]),
-            first_infected=self._first_infected(),
-            incubating=Estimate.between(infected[-1], low[-1], high[-1]),
-            hidden=Hidden(times, infected, low, high),
-            probability=shares[-1][flock.genotype, cohorts.of_animal],
-            edges=flock.start + cohorts.edges,
-            cases=(at_risk * self._expected[ONSETS][:-1]).sum(2),
-            infections=infections,
-            converged=self._peak.converged,
-            error=self._error,
-        )
-
-    def _variance(self, slopes: Floats) -> Floats:
-        along = slopes @ self._chain
-        return np.einsum("...p,pq,...q->...", along, self._covariance, along)
-
-    def _first_infected(self) -> Estimate:
-        there = self._cohorts.counted(np.ones(len(self._cohorts.of_animal)))[:, [OLDER, YEARLINGS]]
-
-        at = self._parameters.engine
-
-        def number(values: Floats) -> float:
-            return float((there * -np.expm1(-np.outer(values[at.susceptibility], values[at.seeds]))).sum())
-
-        count = number(self._values)
-        steps = _DIFFERENCE_STEP * np.eye(len(self._values))
-        slopes = np.array([number(self._values + step) - count for step in steps]) / _DIFFERENCE_STEP
-        spread = Z_95 * math.sqrt(self._variance(slopes)) / max(count, _NEGLIGIBLE_COUNT)
-        factor = math.exp(min(spread, _LARGEST_LOG_FACTOR))
-        return Estimate.between(count, count / factor, min(count * factor, there.sum()))
+def _count(draws: Floats, mean: float) -> Estimate:
+    """A number of animals is given by its mean, which is the sum of their probabilities."""
+    low, high = np.quantile(draws, [0.025, 0.975], method="inverted_cdf").tolist()
+    return Estimate.between(float(mean), min(low, math.floor(mean)), max(high, math.ceil(mean)))
 
 
-def _first_load(k: Estimate, l: Estimate) -> dict[str, Estimate]:
-    """The two rise together. So if k has no upper limit, any that l shows comes from the bound on k."""
-    if k.high is None:
-        l = replace(l, high=None, verdict="undetermined", confounded_with=("k",))
-    return {"k": k, "l": l}
+def _susceptibilities(flock: Flock, drawn: _Values, before: _Values, positive: Floats) -> dict[str, Estimate]:
+    """Each draw is relative to its own highest, so the intervals allow for doubt about which genotype that is."""
+    found = {}
+    for g, name in enumerate(flock.known):
+        each = estimate_from(drawn.susceptibility[..., g], before.susceptibility[:, g])
+        if not positive[g]:
+            # With no case or positive test the records allow 0 itself, which no quantile would reach.
+            each = replace(each, low=0.0, verdict="weak" if each.verdict == "determined" else each.verdict)
+        found[name] = each
+    top = max(found, key=lambda name: found[name].estimate)
+    if found[top].verdict != "undetermined":
+        found[top] = replace(found[top], estimate=1.0, high=1.0)
+    return found
 
 
-def _widened(estimate: Estimate, variance: float) -> Estimate:
-    """With a further `variance` of its logarithm."""
-
-    def end(limit: float | None, sign: int) -> float | None:
-        if not limit:
-            return limit
-        return estimate.estimate * math.exp(
-            sign * math.hypot(math.log(limit / estimate.estimate), Z_95 * math.sqrt(variance))
-        )
-
-    wider = Estimate.between(estimate.estimate, end(estimate.low, -1), end(estimate.high, 1))
-    return replace(wider, confounded_with=estimate.confounded_with, profile=estimate.profile)
+def _leaning(priors: Priors, draws: Floats, watched: dict[str, Floats]) -> list[Leaning]:
+    """By importance sampling: the same draws, weighted by the ratio of the priors."""
+    return [
+        Leaning(prior, factor, {name: float(softmax(logs) @ each.ravel()) for name, each in watched.items()})
+        for prior, factor, logs in [("none", 1.0, np.zeros(len(draws))), *priors.moved(draws)]
+    ]

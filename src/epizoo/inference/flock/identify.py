@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from epizoo.files.record_words import UNKNOWN
+import numpy as np
+
+from epizoo.inference.flock.knowledge import Knowledge
 from epizoo.inference.flock.culling import Culling, estimate_culling
 from epizoo.inference.flock.epidemic import Epidemic, estimate_epidemic
 from epizoo.inference.flock.forecast import forecast_model
@@ -14,17 +16,18 @@ from epizoo.inference.flock.window import Flock
 from epizoo.language import Source
 from epizoo.spelling import spelt
 
-# Level 3 has at least six unknowns, so this is a bare minimum.
-_FEWEST_CASES = 5
+# A convention: with fewer cases than this, a warning says that the priors decide much.
+_FEW_CASES = 10
 # A convention: the share of unknown genotypes from which selective typing is warned of.
 _MANY_UNKNOWN = 0.1
-# In years. The cost grows with the square of the span, and a longer one is most likely a mistyped date.
+# In years. A longer span is most likely a mistyped date.
 _LONGEST_RECORDS = 60
 
 
 @dataclass(frozen=True)
 class Identification:
     flock: Flock
+    knowledge: Knowledge
     culling: Culling
     shares: Shares | None
     epidemic: Epidemic | None
@@ -32,49 +35,64 @@ class Identification:
 
 
 def identify(
-    flock: Flock, level: int, case_word: str, progress: Callable[[str, float], None] | None = None
+    flock: Flock,
+    knowledge: Knowledge,
+    level: int,
+    case_word: str,
+    draws: int | None = None,
+    progress: Callable[[str, float], None] | None = None,
 ) -> Identification:
-    reached, warnings = level, list(_about_the_records(flock))
-    for limit, obstacle in _obstacles(flock, case_word):
-        if limit < reached:
-            reached = limit
-            warnings.append(f"{obstacle}, so the identification stops after level {limit}")
-    culling = estimate_culling(flock)
-    shares = estimate_shares(flock, culling) if reached >= 2 else None
-    epidemic = (
-        estimate_epidemic(flock, culling, shares, progress or (lambda *_: None))
-        if shares and reached >= 3
-        else None
-    )
-    if epidemic and not epidemic.converged:
-        warnings.append("the search at level 3 did not converge, so these may not be the best values")
-    return Identification(flock, culling, shares, epidemic, tuple(warnings))
+    warnings, culling = list(_about_the_records(flock)), estimate_culling(flock)
+    no_shares, no_epidemic = _against_shares(flock, case_word), _against_epidemic(flock)
+    shares = estimate_shares(flock, culling) if level >= 2 and not no_shares else None
+    epidemic = None
+    if level == 3 and not no_epidemic:
+        epidemic = estimate_epidemic(flock, knowledge, draws, progress or (lambda *_: None))
+        warnings += [f"{no_shares}, so level 2 is left out"] * bool(no_shares)
+        warnings += _about_the_epidemic(flock, knowledge, epidemic)
+    elif level >= 2 and no_shares:
+        warnings.append(f"{no_shares}, so the identification stops after level 1")
+    elif level == 3:
+        warnings.append(f"{no_epidemic}, so the identification stops after level 2")
+    return Identification(flock, knowledge, culling, shares, epidemic, tuple(warnings))
 
 
-def forecast_of(found: Identification) -> Source | None:
+def forecast_of(found: Identification, cull: int) -> Source | None:
     """A model that starts from the flock as it stands, if level 3 was reached."""
-    return forecast_model(found.flock, found.culling, found.epidemic) if found.epidemic else None
+    return forecast_model(found.flock, found.culling, found.epidemic, cull) if found.epidemic else None
 
 
-def _obstacles(flock: Flock, case_word: str) -> Iterator[tuple[int, str]]:
-    typed = flock.records.genotype[flock.chosen] != UNKNOWN
+def _against_shares(flock: Flock, case_word: str) -> str | None:
     if not flock.case.any():
-        yield 1, f"no animal left with the reason '{case_word}' ({spelt('case')} names another)"
+        return f"no animal left with the reason '{case_word}' ({spelt('case')} names another)"
     if not flock.records.typed:
-        yield 1, f"there is no column 'genotype' ({spelt('columns', {'genotype': 'NAME'})} names another)"
-    elif not (flock.case & typed).any():
-        yield 1, "no case has a genotype"
+        return f"there is no column 'genotype' ({spelt('columns', {'genotype': 'NAME'})} names another)"
+    return None if (flock.case & flock.typed).any() else "no case has a genotype"
+
+
+def _against_epidemic(flock: Flock) -> str | None:
     if not flock.records.dated:
-        yield 2, "the records have ages but no dates"
-    if flock.case.sum() < _FEWEST_CASES:
-        yield 2, f"there are fewer than {_FEWEST_CASES} cases"
+        return "the records have ages but no dates"
     if not 1 <= flock.stop - flock.start <= _LONGEST_RECORDS:
+        return (
+            f"the time observed is not between 1 and {_LONGEST_RECORDS} years "
+            f"(see {spelt('start')} and {spelt('stop')})"
+        )
+    return None if flock.typed.any() else "no animal has a genotype"
+
+
+def _about_the_epidemic(flock: Flock, knowledge: Knowledge, epidemic: Epidemic) -> Iterator[str]:
+    if flock.case.sum() < _FEW_CASES:
+        yield f"with fewer than {_FEW_CASES} cases, level 3 rests largely on its priors"
+    if np.isfinite(flock.live_test).any() and not knowledge.live.is_stated:
         yield (
-            2,
-            (
-                f"the time observed is not between 1 and {_LONGEST_RECORDS} years "
-                f"(see {spelt('start')} and {spelt('stop')})"
-            ),
+            "the tests in life are taken to be exact, which few are; "
+            f"give {spelt('live_sensitivity')} and {spelt('live_specificity')}"
+        )
+    if not (mixing := epidemic.mixing).converged:
+        yield (
+            f"the chains of level 3 have not mixed (R-hat {mixing.r_hat:.2f}, {mixing.size:.0f} effective draws), "
+            f"so the intervals are rough; try {spelt('draws', 4 * mixing.draws)}, or give {spelt('incubation')}"
         )
 
 
@@ -83,9 +101,11 @@ def _about_the_records(flock: Flock) -> Iterator[str]:
     yield from (f"left out as impossible, {line}" for line in flock.records.skipped)
     if flock.too_young:
         yield f"{flock.too_young} animals left younger than {spelt('min_age')}, and are not counted"
-    unknown = (flock.records.genotype[flock.chosen] == UNKNOWN).mean()
+    unknown = 1 - flock.typed.mean()
     if _MANY_UNKNOWN < unknown < 1:
         yield (
             f"{unknown:.0%} of the genotypes are unknown; "
-            "if cases were typed more often than others, the estimates are biased"
+            "if cases were typed more often than others, the shares of level 2 are biased"
         )
+    if flock.max_age and (older := int((flock.ages[1] > flock.max_age + 1).sum())):
+        yield f"{older:,} animals lived over a year beyond {spelt('max_age')}"

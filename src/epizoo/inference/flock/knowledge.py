@@ -25,12 +25,14 @@ Incubation = Years | tuple[Years, Years]
 class Accuracy:
     sensitivity: float = 1.0
     specificity: float = 1.0
+    is_stated: bool = False
 
     @classmethod
     def read(cls, prefix: str, sensitivity: object, specificity: object) -> Accuracy:
         names = [f"{prefix}sensitivity", f"{prefix}specificity"]
         shares = []
-        for name, value in zip(names, (sensitivity, specificity), strict=True):
+        for name, given in zip(names, (sensitivity, specificity), strict=True):
+            value = 1.0 if given is None else given
             if not (isinstance(value, Real) and 0 < float(value) <= 1):
                 raise InputError(f"{spelt(name)} must be above 0 and at most 1, such as 0.95, not {value!r}")
             shares.append(float(value))
@@ -38,7 +40,7 @@ class Accuracy:
             raise InputError(
                 f"{' and '.join(map(spelt, names))} must add up to more than 1, or the test is no better than chance"
             )
-        return cls(*shares)
+        return cls(shares[0], shares[1], sensitivity is not None or specificity is not None)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import ctypes
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -14,20 +14,23 @@ import numpy as np
 from epizoo.aliases import Floats
 from epizoo.inference.flock.histories import Histories
 from epizoo.inference.flock.priors import Priors
-from epizoo.inference.flock.state import CLEAN, COUNTS, FIRST_SLOT, NODES, TYPICAL, Chain
+from epizoo.inference.flock.state import CLEAN, COUNTS, FIRST_SLOT, NODES, SCATTER, TYPICAL, Chain
+from epizoo.stochastic import on_all_cores
 from epizoo.stochastic.machine_code import loaded
 
 # Four chains from scattered starts show whether they agree (Vehtari and others 2021).
 CHAINS = 4
-# The sweeps of each stage of the warm-up, and the gain with which it tunes the walks. After each, the
-# histories are proposed as often as they were visited in it.
-_WARM_UP = ((50, 0.3), (100, 0.2), (200, 0.1), (400, 0.05))
-# A share of the proposals is spread evenly, so that every possible history is reached.
-_EVEN_SHARE = 0.03
-# The first width of each walk, on the scale of logarithms. The warm-up soon changes it.
+# The stages of the warm-up: their sweeps, the gain with which they tune the lattices, and a scatter of
+# incubation times that they hold. Where infection is seasonal, a narrow scatter has a false peak at each whole
+# year from the true incubation, and a wide one merges them.
+_WARM_UP = ((100, 0.3, 0.5), (100, 0.2, 0.35), (200, 0.1, None), (400, 0.05, None))
+# After each stage a history is proposed as often as it was visited. This share of the proposals follows the
+# contact alone, so that every possible history is reached.
+_BLIND_SHARE = 0.05
+# The first spacing of each lattice, on the scale of logarithms. The warm-up soon changes it.
 _FIRST_STEP = 0.1
-# Sweeps are correlated over some tens, so little is lost by keeping one in this many; and a round has these.
-THINNING, _DRAWS_IN_A_ROUND = 10, 250
+# Sweeps are correlated over some tens, so little is lost by keeping one in this many.
+_THINNING = 10
 # The animals moved in one call, which then takes some 0.1 s, so that Ctrl-C is felt.
 _MOVES_IN_A_CALL = 1_000_000
 # In years: the times to onset by which the infected are classed.
@@ -122,7 +125,8 @@ class Sampler:
         def shares(weights: Floats) -> Floats:
             return weights / np.add.reduceat(weights, histories.starts[:-1])[histories.owner]
 
-        chances = (1 - _EVEN_SHARE) * shares(visits) + _EVEN_SHARE * shares(1.0 * np.isfinite(histories.fixed))
+        blind = shares(np.minimum(np.exp(histories.fixed), histories.contact.max()))
+        chances = (1 - _BLIND_SHARE) * shares(visits) + _BLIND_SHARE * blind
         cumulative = np.cumsum(chances)
         cumulative -= (cumulative - chances)[histories.starts[:-1]][histories.owner]
         weight = histories.fixed - np.log(np.where(chances > 0, chances, 1))
@@ -131,26 +135,30 @@ class Sampler:
 
     def _advance(self, sweeps: int, progress: Callable[[float], None]) -> None:
         advance, most = _kernel(), max(_MOVES_IN_A_CALL // len(self._histories.never), 1)
-        for number, chain in enumerate(self.chains):
-            for done in range(0, sweeps, most):
-                progress((number + done / sweeps) / CHAINS)
-                advance(chain.address, min(most, sweeps - done))
+        for done in range(0, sweeps, most):
+            progress(done / sweeps)
+            on_all_cores([partial(advance, chain.address, min(most, sweeps - done)) for chain in self.chains])
 
     def warm_up(self, progress: Callable[[float], None] = lambda _: None) -> None:
-        for stage, (sweeps, gain) in enumerate(_WARM_UP):
+        for stage, (sweeps, gain, scatter) in enumerate(_WARM_UP):
             for chain in self.chains:
+                if scatter:
+                    chain.values[SCATTER], chain.steps[SCATTER] = np.log(scatter), 0
+                else:
+                    chain.steps[SCATTER] = chain.steps[SCATTER] or _FIRST_STEP
                 chain.update(tuning=gain, visits=np.zeros(len(self._histories.owner)))
-            self._advance(sweeps, lambda share: progress((stage + share) / len(_WARM_UP)))  # noqa: B023
+            self._advance(sweeps, lambda _: None)
+            progress((stage + 1) / len(_WARM_UP))
             self._propose(np.sum([chain.visits for chain in self.chains], 0))
         for chain in self.chains:
-            chain.update(tuning=0.0, sweeps=0, thinning=THINNING)
+            chain.update(tuning=0.0, sweeps=0, thinning=_THINNING)
 
-    def extend(self, progress: Callable[[float], None] = lambda _: None) -> Sample:
-        """Runs one more round, and gives the sample of all rounds so far."""
+    def extend(self, count: int, progress: Callable[[float], None] = lambda _: None) -> Sample:
+        """Makes `count` more draws in each chain, and gives the sample of all so far."""
         records, width = self._records, self._priors.layout.size + COUNTS + self._records["slots"]
         for chain in self.chains:
-            chain.update(kept=0, draws=np.zeros(_DRAWS_IN_A_ROUND * width))
-        self._advance(_DRAWS_IN_A_ROUND * THINNING, progress)
+            chain.update(kept=0, draws=np.zeros(count * width))
+        self._advance(count * _THINNING, progress)
         self._rounds.append(np.reshape([chain.draws for chain in self.chains], (CHAINS, -1, width)))
         draws = np.concatenate(self._rounds, 1)
 
@@ -159,7 +167,7 @@ class Sampler:
 
         return Sample(
             draws,
-            mean("living", -1, records["genotypes"], 2) / THINNING,
+            mean("living", -1, records["genotypes"], 2) / _THINNING,
             mean("onsets", -1, len(AHEAD)),
             mean("expected", -1, records["genotypes"]),
         )

@@ -35,6 +35,7 @@ def estimate_shares(flock: Flock, culling: Culling) -> Shares:
         # animals that were all there early enough for their infections to have shown by the end.
         early = flock.watched <= flock.stop - _FOLLOWED_FOR
         spared = np.exp(culling.hazard_up_to(flock.ages[0]) - culling.hazard_up_to(flock.stop - flock.birth))
+        spared *= flock.stop - flock.birth < (culling.max_age or np.inf)
         pressure = np.maximum(
             -np.log(flock.by_genotype(early & flock.alive) / flock.by_genotype(early * spared)), 0
         )

@@ -22,10 +22,12 @@ _SHORTEST_SEASON, _LONGEST_SEASON = 14 / DAYS_IN_A_YEAR, 0.75
 # A convention: fewer births than this show no season.
 _FEWEST_BIRTHS = 10
 # One more than the Weibull law has parameters.
-_FEWEST_CULLED = 3
+FEWEST_CULLED = 3
 _HALF_A_DAY = 0.5 / DAYS_IN_A_YEAR
 # In years. A test in life this long before an animal arrived, as at its sale, counts as one on arrival.
 _TESTED_BEFORE = 0.25
+# In years. A greater age at which all are culled is most likely in another unit.
+_OLDEST = 30
 
 Day = str | datetime.date
 
@@ -46,8 +48,8 @@ class Window:
     ) -> Window:
         youngest = length_in("year", spelt("min_age"), min_age)
         oldest = None if max_age is None else length_in("year", spelt("max_age"), max_age)
-        if oldest is not None and not oldest >= youngest + 1:
-            raise InputError(f"{spelt('max_age')} must be a year or more above {youngest:g}, not {oldest:g}")
+        if oldest is not None and not youngest + 1 <= oldest <= _OLDEST:
+            raise InputError(f"{spelt('max_age')} must be from {youngest + 1:g} to {_OLDEST} years, not {oldest:g}")
         return cls(_day("start", start), _day("stop", stop), youngest, oldest)
 
 
@@ -145,7 +147,7 @@ def observe(records: Records, window: Window, case_word: str) -> Flock:
     chosen = inside & ~too_young
     is_case = records.case & gone
     watched = np.minimum(np.maximum(arrived, records.birth + min_age), left)
-    if (gone & ~is_case)[chosen].sum() < _FEWEST_CULLED:
+    if (gone & ~is_case)[chosen].sum() < FEWEST_CULLED:
         raise InputError(
             f"{records.name}: fewer than three animals left for other reasons than '{case_word}' "
             "in the time observed"
