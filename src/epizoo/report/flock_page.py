@@ -13,7 +13,8 @@ from epizoo.aliases import Floats
 from epizoo.files.record_words import UNKNOWN
 from epizoo.files.records import as_date
 from epizoo.report.charts import GREY, Bars, Chart, Lines, Scale
-from epizoo.report.estimates import VERDICTS, estimates_table, profile_charts
+from epizoo.report.estimates import VERDICTS, estimates_table
+from epizoo.report.flock_priors import prior_sections
 from epizoo.report.tables import Summary, Table, number
 
 if TYPE_CHECKING:
@@ -23,7 +24,12 @@ if TYPE_CHECKING:
     from epizoo.inference.profile import Estimate
     from epizoo.report.page import Page
 
-_ANIMALS_SHOWN = 10
+_ANIMALS_SHOWN = 20
+_POSTERIOR_VERDICTS = (
+    "Culling is by likelihood, and the rest is a posterior. An estimate is weak if its 95% interval spans more "
+    "than a factor of four, and undetermined if the records add little to its prior. A share infected is that "
+    "of the most susceptible genotype."
+)
 
 
 def season_in_words(flock: Flock) -> str:
@@ -37,16 +43,13 @@ def season_in_words(flock: Flock) -> str:
 def all_estimates(found: Identification) -> dict[str, Estimate]:
     estimates = {f"culling {name}": each for name, each in found.culling.estimates.items()}
     if epidemic := found.epidemic:
-        names = found.flock.genotypes
+        ranked = sorted(epidemic.susceptibility, key=lambda name: -epidemic.susceptibility[name].estimate)
+        shares = {"infected by their dam": epidemic.from_dam, "infected when bought": epidemic.bought_infected}
         estimates["transmission K"] = epidemic.transmission
-        ranked = sorted(zip(names, epidemic.susceptibility, strict=True), key=lambda pair: -pair[1].estimate)
-        estimates |= {f"susceptibility {name}": each for name, each in ranked}
-        for name, each in zip(names, epidemic.mean_incubation, strict=True):
-            shared = name in epidemic.sharing and len(epidemic.sharing) > 1
-            estimates[
-                "mean incubation"
-                + (", the rest" * (len(epidemic.sharing) < len(names)) if shared else f" {name}")
-            ] = each
+        estimates |= {f"share {name}": each for name, each in shares.items() if each}
+        estimates |= {f"susceptibility {name}": epidemic.susceptibility[name] for name in ranked}
+        estimates |= {f"mean incubation {name}": epidemic.mean_incubation[name] for name in ranked}
+        estimates["spread between genotypes"] = epidemic.spread
         estimates |= {f"first load {name}": each for name, each in epidemic.load.items()}
         estimates |= {"first infected": epidemic.first_infected, "incubating now": epidemic.incubating}
     return estimates
@@ -67,8 +70,17 @@ def flock_summary(found: Identification) -> Summary:
         ]
     if outside := int((~flock.chosen).sum()) - flock.too_young:
         facts.append(("Outside that time", f"{outside:,}"))
-    if tested := np.isfinite(flock.test).sum():
-        facts.append(("Tested after culling", f"{tested:,}, of which {(flock.test == 1).sum():,} positive"))
+    if found.culling.max_age:
+        facts.append(("All culled at", f"{found.culling.max_age:.3g} years"))
+    if found.epidemic and flock.records.has_dams:
+        facts.append(("With a known dam", f"{(flock.dam >= 0).sum():,}"))
+    for name, results, accuracy in (
+        ("Tested after culling", flock.test, found.knowledge.post_mortem),
+        ("Tests in life", flock.live_test, found.knowledge.live),
+    ):
+        if tested := np.isfinite(results).sum():
+            stated = f"sensitivity {accuracy.sensitivity:g}, specificity {accuracy.specificity:g}"
+            facts.append((name, f"{tested:,}, of which {(results == 1).sum():,} positive; {stated}"))
     reasons = Table(
         ["Reason", "Animals"], "tn", [[name, f"{count:,}"] for name, count in flock.reasons.items()]
     )
@@ -82,10 +94,12 @@ def _genotype_table(found: Identification) -> Table:
     if found.shares:
         columns |= {"Share of cases": found.shares.of_cases, "Cohort ratio": found.shares.cohort_ratio}
     if found.epidemic:
-        columns["By likelihood"] = np.array([each.estimate for each in found.epidemic.susceptibility])
-    order = np.argsort(-list(columns.values())[-1] if found.epidemic else -columns["Cases"], kind="stable")
+        known = [each.estimate for each in found.epidemic.susceptibility.values()]
+        columns["Posterior"] = np.append(known, np.nan)
+    order = np.argsort(-columns["Posterior" if found.epidemic else "Cases"][: len(flock.genotypes)], kind="stable")
     rows = [
-        [flock.genotypes[g], *(number(v[g], 3 if v[g] < 100 else 9) for v in columns.values())] for g in order
+        [flock.genotypes[g], *("" if np.isnan(v[g]) else number(v[g], 3 if v[g] < 100 else 9) for v in columns.values())]
+        for g in order
     ]
     return Table(
         ["Genotype", *columns], "c" + "n" * len(columns), rows if flock.genotypes != (UNKNOWN,) else []
@@ -116,22 +130,22 @@ def case_charts(found: Identification) -> list[Chart]:
     flock, epidemic = found.flock, found.epidemic
     if not (flock.case.any() and flock.records.dated):
         return []
-    edges = np.append(np.arange(flock.start, flock.stop - 0.25), flock.stop)
+    edges = flock.years
     curves = {"recorded": np.histogram(flock.left[flock.case], edges)[0] * 1.0}
     by_genotype = dict(zip(flock.genotypes, flock.by_genotype(flock.case), strict=True))
     if epidemic:
-        curves["fitted"] = np.diff(
-            np.interp(edges, epidemic.edges, np.append(0, epidemic.cases.sum(1).cumsum()))
-        )
+        curves["fitted"] = epidemic.cases.sum(1)
     charts: list[Chart] = [
         Lines("Cases in each year of the records", _dates(edges), "cases", curves, True, {"recorded": GREY})
     ]
     order = sorted(by_genotype, key=lambda name: -by_genotype[name])[:14]
-    fitted = dict(zip(flock.genotypes, epidemic.cases.sum(0), strict=True)) if epidemic else {}
+    # The cases that are expected include those of unknown genotype.
+    typed = flock.typed[flock.case].mean()
+    fitted = dict(zip(flock.known, typed * epidemic.cases.sum(0), strict=True)) if epidemic else {}
     ranges = {
         name: tuple(np.maximum(fitted[name] + np.array([-2, 2]) * np.sqrt(fitted[name]), 0))
         for name in order
-        if fitted
+        if name in fitted
     }
     title = "Cases by genotype" + (", with the fitted range" if fitted else "")
     return [*charts, Bars(title, "cases", {name: by_genotype[name] for name in order}, ranges)]
@@ -144,20 +158,17 @@ def hidden_chart(epidemic: Epidemic) -> Chart:
     )
 
 
-def _incubation_chart(flock: Flock, epidemic: Epidemic) -> Chart:
-    from epizoo.inference.flock.incubation import depth_density
+def _incubation_chart(epidemic: Epidemic) -> Chart:
+    from epizoo.inference.flock.incubation import depth_density, mean_depth
 
-    years = np.linspace(0, 2.5 * max(each.estimate for each in epidemic.mean_incubation), 200)
-    k, l = (epidemic.load[name].estimate for name in "kl")
-    curves = {
-        "the rest" if name in epidemic.sharing else name: growth * depth_density(growth * years, k, l)
-        for name, growth in zip(flock.genotypes, epidemic.growth, strict=True)
-    }
+    means = {name: epidemic.mean_incubation[name].estimate for name in epidemic.trade_off}
+    years, (k, l) = np.linspace(0, 2.5 * max(means.values()), 200), (epidemic.load[name].estimate for name in "kl")
+    growth = {name: mean_depth(k, l) / mean for name, mean in means.items()}
+    curves = {name: each * depth_density(each * years, k, l) for name, each in growth.items()}
     return Lines("Time from infection to onset", Scale("years", years), "density", curves)
 
 
 def _likeliest(flock: Flock, epidemic: Epidemic) -> Table:
-    order = [i for i in np.argsort(-epidemic.probability, kind="stable") if flock.alive[i]][:_ANIMALS_SHOWN]
     ids, rows = flock.records.ids[flock.chosen], flock.records.rows[flock.chosen]
     cells = [
         [
@@ -166,7 +177,7 @@ def _likeliest(flock: Flock, epidemic: Epidemic) -> Table:
             str(as_date(flock.birth[i])),
             f"{epidemic.probability[i]:.0%}",
         ]
-        for i in order
+        for i in epidemic.likeliest_first[:_ANIMALS_SHOWN]
     ]
     return Table(["Animal", "Genotype", "Born", "Probability of infection"], "cctn", cells)
 
@@ -185,7 +196,7 @@ def flock_page(found: Identification, warnings: Sequence[str]) -> Page:
     )
     sections = [
         Section("Records", [reasons, Gallery(case_charts(found))]),
-        Section("Estimates", [VERDICTS, estimates]),
+        Section("Estimates", [_POSTERIOR_VERDICTS if epidemic else VERDICTS, estimates]),
         Section("Culling", [Gallery([culling_chart(found)]), paper]),
         Section("Susceptibility", [shares * bool(found.shares), genotypes]),
     ]
@@ -195,9 +206,8 @@ def flock_page(found: Identification, warnings: Sequence[str]) -> Page:
             "Many pairs of k and l give almost the same incubation times, "
             "so the data determine their mean but not k and l."
         )
-        profiles = profile_charts({"transmission K": epidemic.transmission, **epidemic.load})
         sections += [
-            Section("Incubation", [shape * loose, Gallery([_incubation_chart(flock, epidemic), *profiles])]),
+            Section("Incubation", [shape * loose, Gallery([_incubation_chart(epidemic)])]),
             Section(
                 "The hidden epidemic",
                 [
@@ -206,6 +216,7 @@ def flock_page(found: Identification, warnings: Sequence[str]) -> Page:
                     _likeliest(flock, epidemic),
                 ],
             ),
+            *prior_sections(flock, epidemic),
         ]
     return Page(
         "Identification", summary.title, "After Laroche & Touzeau 2005.", summary.facts, warnings, sections

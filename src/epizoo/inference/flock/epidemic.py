@@ -29,8 +29,6 @@ _LEAST_SIZE, _WORST_R_HAT = 100, 1.05
 _PRIOR_DRAWS = 4000
 # The trade-off and the leaning on the priors are shown for this many genotypes, those with most infections.
 _SHOWN = 3
-# In years. A last period that is shorter is joined to the one before.
-_SHORTEST_PERIOD = 0.25
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,7 @@ class Epidemic:
     """Times are in years. The first of `leaning` is for the priors as they are.
 
     `trade_off` has draws of mean incubation and of susceptibility, by chain. `living`, `onsets` and `cases` are
-    those of a `Sample`, the last between the times `years`. `error` is the relative error that the slots cause.
+    those of a `Sample`. `error` is the relative error that the slots cause.
     """
 
     transmission: Estimate
@@ -83,7 +81,6 @@ class Epidemic:
     hidden: Hidden
     living: Floats
     onsets: Floats
-    years: Floats
     cases: Floats
     priors: Priors
     trade_off: dict[str, tuple[Floats, Floats]]
@@ -117,16 +114,11 @@ class _Values:
         self.bought = expit(values[..., state.SHARES + state.BOUGHT])
 
 
-def periods_of(flock: Flock) -> Floats:
-    """The edges of the years of the records."""
-    return np.append(np.arange(flock.start, flock.stop - _SHORTEST_PERIOD), flock.stop)
-
-
 def estimate_epidemic(
     flock: Flock, knowledge: Knowledge, draws: int | None, progress: Callable[[str, float], None]
 ) -> Epidemic:
     histories, priors = Histories(flock, knowledge), Priors.of(flock, knowledge.incubation_of(flock.known))
-    sampler = Sampler(histories, priors, periods_of(flock))
+    sampler = Sampler(histories, priors)
     sampler.warm_up(partial(progress, "warming up"))
     for done in range(1 if draws else _MOST_ROUNDS):
         stage = "drawing more" if done else "drawing"
@@ -166,7 +158,7 @@ def _summarised(histories: Histories, priors: Priors, sample: Sample, mixing: Mi
         load={"k": estimate_from(drawn.k, before.k), "l": estimate_from(drawn.l, before.l)},
         from_dam=estimate_from(drawn.from_dam, before.from_dam) if flock.records.has_dams else None,
         bought_infected=(
-            estimate_from(drawn.bought, before.bought) if (histories.origin == state.BOUGHT).any() else None
+            estimate_from(drawn.bought, before.bought) if flock.bought.any() else None
         ),
         first_infected=_count(counts[:, state.FIRST_INFECTED], counts[:, state.FIRST_INFECTED].mean()),
         incubating=incubating,
@@ -178,7 +170,6 @@ def _summarised(histories: Histories, priors: Priors, sample: Sample, mixing: Mi
         ),
         living=sample.living,
         onsets=sample.onsets,
-        years=periods_of(flock),
         cases=sample.cases,
         priors=priors,
         trade_off={flock.known[g]: (drawn.incubation[..., g], drawn.susceptibility[..., g]) for g in shown},

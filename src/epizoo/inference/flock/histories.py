@@ -75,18 +75,16 @@ class Histories:
         self.presence = (self._until - self._since) / np.diff(self.edges)[slot]
         self.elapsed = self.left[owner] - (self._since + self._until) / 2
 
-        self.born_here = flock.records.entry[flock.chosen] <= flock.birth
-        self.at_start = (self.arrived <= 0) & (flock.birth < flock.start)
-        self.born_here &= ~self.at_start
-        self.dam = np.where(self.born_here, flock.dam, -1)
+        born_here = ~(flock.at_start | flock.bought)
+        self.dam = np.where(born_here, flock.dam, -1)
         self.origin = np.select(
-            [self.at_start & (flock.start - flock.birth <= YOUNG), self.at_start, ~self.born_here],
+            [flock.at_start & (flock.start - flock.birth <= YOUNG), flock.at_start, flock.bought],
             [YEARLING, OLDER, BOUGHT],
             np.where((self.dam < 0) & flock.records.has_dams, DAM_UNKNOWN, CLEAN),
         )
         allowed = np.select(
             [self.option == EARLIER, self.option == ON_ARRIVAL, ~self.infected],
-            [~self.born_here[owner], ((self.origin < CLEAN) | (self.dam >= 0))[owner], ~flock.case[owner]],
+            [~born_here[owner], ((self.origin < CLEAN) | (self.dam >= 0))[owner], ~flock.case[owner]],
             self.presence * self.contact[slot],
         )
         with np.errstate(divide="ignore"):
@@ -150,7 +148,7 @@ class Histories:
             "alive": flock.alive,
             "typed": flock.typed,
             "cohort": cohort,
-            "at_start": self.at_start,
+            "at_start": flock.at_start,
             "arrival_age": flock.arrived - flock.birth,
             "left": self.left,
             "lamb_starts": np.searchsorted(self.dam[lambs], np.arange(len(self.dam) + 1)),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, logit
+from scipy.special import betaincinv, gammaincinv, logit
 
 from epizoo.aliases import Floats
 from epizoo.inference.flock.knowledge import TYPICAL_GENOTYPE
@@ -42,6 +42,9 @@ class LogNormal(NamedTuple):
     def interval(self) -> tuple[float, float]:
         return self.median * math.exp(-Z_95 * self.sd), self.median * math.exp(Z_95 * self.sd)
 
+    def __str__(self) -> str:
+        return f"log-normal about {self.median:.3g}"
+
 
 class Beta(NamedTuple):
     a: float
@@ -52,17 +55,28 @@ class Beta(NamedTuple):
         low, high = betaincinv(self.a, self.b, [0.025, 0.975])
         return low, high
 
+    def __str__(self) -> str:
+        return f"beta({self.a:g}, {self.b:g})"
+
 
 class Gamma(NamedTuple):
     shape: float
     rate: float
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        low, high = gammaincinv(self.shape, [0.025, 0.975]) / self.rate
+        return low, high
+
+    def __str__(self) -> str:
+        return f"gamma({self.shape:g}, {self.rate:g})"
 
 
 # The infections that one infected animal would cause in a year, were the flock all of the worst genotype.
 _YEARLY_INFECTIONS = LogNormal(2, 1.2)
 # By origin, the share of the most susceptible genotype that arrives infected. It is most often small, above
 # all among the older animals, since records tend to begin with an outbreak. That from a dam may be any.
-ARRIVALS = {
+_ARRIVALS = {
     YEARLING: Beta(0.5, 2),
     OLDER: Beta(0.25, 3),
     BOUGHT: Beta(0.5, 2),
@@ -106,6 +120,25 @@ class Priors:
     def layout(self) -> Layout:
         return Layout(len(self.incubation))
 
+    def stated(self, flock: Flock) -> dict[str, LogNormal | Beta | Gamma]:
+        """Each prior that bears on this flock, by its name for a reader."""
+        laws = {
+            "typical incubation, in years": self.typical,
+            **{f"mean incubation {g}, as given": law for g, law in zip(flock.known, self.incubation, strict=True)},
+            "spread between genotypes, of log mean incubation": self.spread,
+            "scatter within a genotype, 1 / (sqrt(k) log(l / k))": self.scatter,
+            "first load k": self.shape,
+            "transmission K": self.transmission,
+            "exponent of susceptibility, a": self.exponent,
+            "share infected at the start, of yearlings": _ARRIVALS[YEARLING],
+            "share infected at the start, of older animals": _ARRIVALS[OLDER],
+            "share infected when bought": _ARRIVALS[BOUGHT] if flock.bought.any() else None,
+            "share of each of those that is only just infected": _FRESH,
+            "share infected by their dam": _ARRIVALS[DAM_INFECTED] if flock.records.has_dams else None,
+            "share infected by an unknown dam": _ARRIVALS[DAM_UNKNOWN] if flock.records.has_dams else None,
+        }
+        return {name: law for name, law in laws.items() if law}
+
     def _pairs(self) -> Floats:
         """The mean and standard deviation of each logarithm, or a share's two exponents."""
         layout = self.layout
@@ -114,7 +147,7 @@ class Priors:
         laws |= {index: law for index, law in enumerate(self.incubation, layout.incubation.start) if law}
         for index, law in (laws | {layout.transmission.start: self.transmission}).items():
             pairs[index] = math.log(law.median), law.sd
-        pairs[SHARES:FRESH], pairs[FRESH:TYPICAL] = [ARRIVALS[each] for each in sorted(ARRIVALS)], _FRESH
+        pairs[SHARES:FRESH], pairs[FRESH:TYPICAL] = [_ARRIVALS[each] for each in sorted(_ARRIVALS)], _FRESH
         return pairs.T
 
     def fields(self) -> dict[str, Any]:

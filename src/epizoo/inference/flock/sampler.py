@@ -63,7 +63,7 @@ class Sample:
     """`draws` go by chain and draw, and `state.py` says what a draw holds. The rest are posterior means.
 
     `living` is by animal, genotype and whether infected. `onsets` is an animal's chance of being infected and
-    of falling ill, if it is not culled, by each time `AHEAD`. `cases` are those expected by period and genotype.
+    of falling ill, if it is not culled, by each time `AHEAD`. `cases` are those expected by year and genotype.
     """
 
     draws: Floats
@@ -73,9 +73,8 @@ class Sample:
 
 
 class Sampler:
-    def __init__(self, histories: Histories, priors: Priors, years: Floats) -> None:
-        """`years` are the edges of the periods in which cases are expected."""
-        self._histories, self._priors, self._years = histories, priors, years
+    def __init__(self, histories: Histories, priors: Priors) -> None:
+        self._histories, self._priors = histories, priors
         self._records = histories.records()
         self.chains = [self._chain(np.random.default_rng([_SEED, number])) for number in range(CHAINS)]
         self._propose(1.0 * np.isfinite(histories.fixed))
@@ -101,7 +100,7 @@ class Sampler:
             "listed_starts": genotypes + 1,
             "visits": len(histories.owner),
             "living": 2 * animals * genotypes,
-            "expected": (len(self._years) - 1) * genotypes,
+            "expected": (len(flock.years) - 1) * genotypes,
             "onsets": animals * len(AHEAD),
         }
         return Chain(
@@ -113,8 +112,8 @@ class Sampler:
             values=values,
             arrival_logs=arrival_logs,
             steps=np.full(2 * len(values), _FIRST_STEP),
-            periods=len(self._years) - 1,
-            years=self._years - flock.start,
+            periods=len(flock.years) - 1,
+            years=flock.years - flock.start,
             horizons=len(AHEAD),
             ahead=AHEAD,
         )

@@ -26,6 +26,8 @@ FEWEST_CULLED = 3
 _HALF_A_DAY = 0.5 / DAYS_IN_A_YEAR
 # In years. A test in life this long before an animal arrived, as at its sale, counts as one on arrival.
 _TESTED_BEFORE = 0.25
+# In years. A last year of the records that is shorter is joined to the one before.
+_SHORTEST_YEAR = 0.25
 # In years. A greater age at which all are culled is most likely in another unit.
 _OLDEST = 30
 
@@ -100,6 +102,20 @@ class Flock:
     @property
     def typed(self) -> np.ndarray:
         return self.genotype < len(self.known)
+
+    @property
+    def at_start(self) -> np.ndarray:
+        return (self.arrived <= self.start) & (self.birth < self.start)
+
+    @property
+    def bought(self) -> np.ndarray:
+        """In the time observed."""
+        return (self.arrived > self.birth) & ~self.at_start
+
+    @property
+    def years(self) -> Floats:
+        """The edges of the years of the records."""
+        return np.append(np.arange(self.start, self.stop - _SHORTEST_YEAR), self.stop)
 
     @property
     def alive(self) -> np.ndarray:
