@@ -1,8 +1,15 @@
-"""`identify` on 30 simulated flocks: coverage, the error of the susceptibilities, and calibration."""
+"""`identify` on 100 simulated flocks that differ: coverage, calibration and the error of the susceptibilities.
 
+    python identification.py [--folder FOLDER] [--before SRC]
+
+It goes on from what the folder holds. SRC is the source of an earlier epizoo, whose errors are given too.
+"""
+
+import argparse
+import json
+import os
+import subprocess
 import sys
-import time
-import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -10,63 +17,101 @@ import numpy as np
 import pandas as pd
 from harness import row
 
-import epizoo
+HERE = Path(__file__).parent
+sys.path.append(str(HERE.parent / "tests"))
+from flocks import SUSCEPTIBILITY, simulate, varied  # noqa: E402
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from flocks import Truth, simulate
+SEEDS, KINDS = range(100), ("untested", "tested")
+BANDS = [-1, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1]
+COMMONEST = list(SUSCEPTIBILITY)[:3]
 
-warnings.simplefilter("ignore", epizoo.EpizooWarning)
-truth, covered, errors, animals, seconds = Truth(), defaultdict(list), defaultdict(list), [], []
-for seed in range(30):
-    records = simulate(truth, seed)
-    began = time.perf_counter()
-    result = epizoo.identify(
-        records.drop(columns="test").reset_index(), start="2012-01-01", stop="2019-12-31"
+
+def make_records(folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    for seed in SEEDS:
+        if not (truth := folder / f"incubating-{seed}.csv").exists():
+            records = simulate(varied(seed), seed)
+            records.drop(columns=["test", "incubating"]).to_csv(folder / f"untested-{seed}.csv")
+            records.drop(columns="incubating").to_csv(folder / f"tested-{seed}.csv")
+            records.index[records["incubating"]].to_series().to_csv(truth, index=False)
+
+
+def results(folder, name, **environment):
+    files = [folder / "records" / f"{kind}-{seed}.csv" for kind in KINDS for seed in SEEDS]
+    command = [sys.executable, HERE / "identify_each.py", folder / name, *files]
+    subprocess.run(command, env=os.environ | environment, check=True)
+    return {
+        kind: [json.loads((folder / name / f"{kind}-{seed}.json").read_text()) for seed in SEEDS] for kind in KINDS
+    }
+
+
+def intervals(found, truth, incubating):
+    yield "kappa", found["culling"]["kappa"], truth.kappa
+    yield "lambda", found["culling"]["lambda"], truth.rate
+    yield "K", found["transmission"], truth.transmission
+    for genotype, each in found["susceptibility"].items():
+        yield "susceptibility", each, truth.susceptibility[genotype]
+        yield "mean incubation", found["mean_incubation"][genotype], truth.mean_incubation(genotype)
+    for genotype in COMMONEST:
+        yield "susceptibility, top three", found["susceptibility"][genotype], truth.susceptibility[genotype]
+        yield "mean incubation, top three", found["mean_incubation"][genotype], truth.mean_incubation(genotype)
+    yield "k", found["load"]["k"], truth.k
+    yield "l", found["load"]["l"], truth.l
+    yield "first infected", found["first_infected"], truth.introduced
+    yield "incubating", found["incubating"], len(incubating)
+
+
+def coverage(now, incubating):
+    hits = defaultdict(lambda: defaultdict(list))
+    for kind in KINDS:
+        for seed, found in zip(SEEDS, now[kind], strict=True):
+            for name, each, value in intervals(found, varied(seed), incubating[seed]):
+                hits[name][kind].append(each["low"] <= value <= each["high"])
+    row("95% interval of", *KINDS)
+    for name, each in hits.items():
+        row(name, *(f"{np.mean(each[kind]):.1%}" for kind in KINDS))
+    row("chains mixed", *(f"{np.mean([each['converged'] for each in now[kind]]):.0%}" for kind in KINDS))
+
+
+def calibration(flocks, incubating):
+    animals = pd.DataFrame(
+        [
+            (probability, name in incubating[seed])
+            for seed, found in zip(SEEDS, flocks, strict=True)
+            for name, probability in found["probability"].items()
+        ],
+        columns=["stated", "infected"],
     )
-    seconds.append(time.perf_counter() - began)
-    found = result.to_dict()
-    pairs = [
-        ("kappa", found["culling"]["kappa"], truth.kappa),
-        ("lambda", found["culling"]["lambda"], truth.rate),
-        ("K", found["transmission"], truth.transmission),
-        ("k and l", found["load"]["k"], truth.k),
-        ("k and l", found["load"]["l"], truth.l),
-        ("first infected", found["first_infected"], truth.introduced),
-        ("incubating", found["incubating"], records["incubating"].sum()),
-        *(
-            ("mean incubation", found["mean_incubation"][g], truth.mean_incubation(g))
-            for g in list(truth.susceptibility)[:3]
-        ),
-        *(
-            ("susceptibility", each, truth.susceptibility[g])
-            for g, each in found["susceptibility"].items()
-            if g != "VRQ/VRQ"
-        ),
-    ]
-    for name, each, value in pairs:
-        covered[name].append((each["low"] or 0) <= value <= (each["high"] or np.inf))
-    for genotype in ("ARQ/VRQ", "ARQ/ARQ"):
-        errors["likelihood"].append(
-            found["susceptibility"][genotype]["estimate"] - truth.susceptibility[genotype]
-        )
-        errors["shares of cases"].append(
-            found["paper"]["susceptibility"][genotype] - truth.susceptibility[genotype]
-        )
-    animals.append(result.animals.join(records["incubating"], on="id"))
+    for band, some in animals.groupby(pd.cut(animals["stated"], BANDS), observed=True):
+        row(band, len(some), some["stated"].mean(), some["infected"].mean())
 
-row("Interval", "Covers")
-for name, hits in covered.items():
-    row(name, f"{np.mean(hits):.0%}")
-row("Susceptibility of ARQ/VRQ and ARQ/ARQ", "Bias", "Root mean square error")
-for name, gaps in errors.items():
-    row(name, np.mean(gaps), np.sqrt(np.mean(np.square(gaps))))
-row("Stated probability", "Animals", "Mean stated", "Share infected")
-everyone = pd.concat(animals)
-for band, some in everyone.groupby(
-    pd.cut(everyone["probability"], [-1, 0.02, 0.1, 0.3, 0.5, 0.7, 1]), observed=True
-):
-    row(band, len(some), some["probability"].mean(), some["incubating"].mean())
 
-began = time.perf_counter()
-epizoo.identify(simulate(Truth(lambs=2200, transmission=0.005, introduced=200), 0).drop(columns="test"))
-row("Seconds", f"2,400 animals: {np.median(seconds):.0f}", f"24,000: {time.perf_counter() - began:.0f}")
+def errors(now, before):
+    """On the flocks for which every method gives an answer."""
+    row("Root mean square error of susceptibility", "Flocks", "All genotypes", "Top three")
+    for kind in KINDS:
+        methods = {"posterior": now[kind]} | ({"before": before[kind]} if before else {})
+        values = {
+            name: [{g: each["estimate"] for g, each in one.get("susceptibility", {}).items()} for one in found]
+            for name, found in methods.items()
+        }
+        values["shares of cases"] = [one["paper"].get("susceptibility") for one in now[kind]]
+        answered = [seed for seed in SEEDS if all(each[seed] for each in values.values())]
+        for name, each in values.items():
+            gaps = pd.DataFrame([pd.Series(each[seed]) - pd.Series(varied(seed).susceptibility) for seed in answered])
+            row(f"{name}, {kind}", len(gaps), *(np.sqrt(np.nanmean(some**2)) for some in (gaps, gaps[COMMONEST])))
+
+
+parser = argparse.ArgumentParser()
+parser.add_argument("--folder", type=Path, default=HERE.parent / "build" / "study")
+parser.add_argument("--before")
+options = parser.parse_args()
+make_records(options.folder / "records")
+now = results(options.folder, "now")
+before = options.before and results(options.folder, "before", PYTHONPATH=options.before, WITHOUT_INTERVALS="1")
+incubating = [set(pd.read_csv(options.folder / "records" / f"incubating-{seed}.csv")["id"]) for seed in SEEDS]
+coverage(now, incubating)
+for kind in KINDS:
+    row(f"Stated probability, {kind}", "Animals", "Mean stated", "Share infected")
+    calibration(now[kind], incubating)
+errors(now, before)

@@ -16,7 +16,7 @@ import epizoo
 
 
 def without_intervals():
-    """Stops the likelihood of release 0.1.0 at its maximum. Its profiles take most of its time."""
+    """Stops the cohort likelihood of an earlier epizoo at its maximum. Its profiles take most of its time."""
     from epizoo.inference.flock import epidemic
 
     def best_values(problem, peak, indices, progress):
@@ -40,4 +40,5 @@ for records in map(Path, sys.argv[2:]):
     found = result.to_dict() | {"seconds": time.process_time() - began}
     if result.animals is not None:
         found["probability"] = dict(zip(result.animals["id"], result.animals["probability"], strict=True))
-    saved.write_text(json.dumps(found))
+    saved.with_suffix(".part").write_text(json.dumps(found))
+    saved.with_suffix(".part").rename(saved)
