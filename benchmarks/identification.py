@@ -1,4 +1,5 @@
-"""`identify` on 100 simulated flocks that differ: coverage, calibration and the error of the susceptibilities.
+"""`identify` on 100 simulated flocks that differ: coverage, calibration and the error of the
+susceptibilities.
 
     python identification.py [--folder FOLDER] [--before SRC]
 
@@ -41,7 +42,8 @@ def results(folder, name, **environment):
     command = [sys.executable, HERE / "identify_each.py", folder / name, *files]
     subprocess.run(command, env=os.environ | environment, check=True)
     return {
-        kind: [json.loads((folder / name / f"{kind}-{seed}.json").read_text()) for seed in SEEDS] for kind in KINDS
+        kind: [json.loads((folder / name / f"{kind}-{seed}.json").read_text()) for seed in SEEDS]
+        for kind in KINDS
     }
 
 
@@ -54,7 +56,11 @@ def intervals(found, truth, incubating):
         yield "mean incubation", found["mean_incubation"][genotype], truth.mean_incubation(genotype)
     for genotype in COMMONEST:
         yield "susceptibility, top three", found["susceptibility"][genotype], truth.susceptibility[genotype]
-        yield "mean incubation, top three", found["mean_incubation"][genotype], truth.mean_incubation(genotype)
+        yield (
+            "mean incubation, top three",
+            found["mean_incubation"][genotype],
+            truth.mean_incubation(genotype),
+        )
     yield "k", found["load"]["k"], truth.k
     yield "l", found["load"]["l"], truth.l
     yield "first infected", found["first_infected"], truth.introduced
@@ -92,14 +98,22 @@ def errors(now, before):
     for kind in KINDS:
         methods = {"posterior": now[kind]} | ({"before": before[kind]} if before else {})
         values = {
-            name: [{g: each["estimate"] for g, each in one.get("susceptibility", {}).items()} for one in found]
+            name: [
+                {g: each["estimate"] for g, each in one.get("susceptibility", {}).items()} for one in found
+            ]
             for name, found in methods.items()
         }
         values["shares of cases"] = [one["paper"].get("susceptibility") for one in now[kind]]
         answered = [seed for seed in SEEDS if all(each[seed] for each in values.values())]
         for name, each in values.items():
-            gaps = pd.DataFrame([pd.Series(each[seed]) - pd.Series(varied(seed).susceptibility) for seed in answered])
-            row(f"{name}, {kind}", len(gaps), *(np.sqrt(np.nanmean(some**2)) for some in (gaps, gaps[COMMONEST])))
+            gaps = pd.DataFrame(
+                [pd.Series(each[seed]) - pd.Series(varied(seed).susceptibility) for seed in answered]
+            )
+            row(
+                f"{name}, {kind}",
+                len(gaps),
+                *(np.sqrt(np.nanmean(some**2)) for some in (gaps, gaps[COMMONEST])),
+            )
 
 
 parser = argparse.ArgumentParser()
@@ -108,7 +122,9 @@ parser.add_argument("--before")
 options = parser.parse_args()
 make_records(options.folder / "records")
 now = results(options.folder, "now")
-before = options.before and results(options.folder, "before", PYTHONPATH=options.before, WITHOUT_INTERVALS="1")
+before = options.before and results(
+    options.folder, "before", PYTHONPATH=options.before, WITHOUT_INTERVALS="1"
+)
 incubating = [set(pd.read_csv(options.folder / "records" / f"incubating-{seed}.csv")["id"]) for seed in SEEDS]
 coverage(now, incubating)
 for kind in KINDS:

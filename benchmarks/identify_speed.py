@@ -29,11 +29,19 @@ FLOCKS = {
 
 
 def timed(folder, label, names, **environment):
-    command = [sys.executable, HERE / "identify_each.py", folder / label, *(folder / f"{n}.csv" for n in names)]
+    command = [
+        sys.executable,
+        HERE / "identify_each.py",
+        folder / label,
+        *(folder / f"{n}.csv" for n in names),
+    ]
     subprocess.run(command, env=os.environ | environment, check=True)
     for name in names[1:]:
         found = json.loads((folder / label / f"{name}.json").read_text())
-        row(f"{name}, {label}", *(found.get(key) for key in ("animals", "cases", "draws", "converged", "seconds")))
+        row(
+            f"{name}, {label}",
+            *(found.get(key) for key in ("animals", "cases", "draws", "converged", "seconds")),
+        )
 
 
 with tempfile.TemporaryDirectory() as scratch:

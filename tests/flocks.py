@@ -73,7 +73,8 @@ def simulate(truth, seed, min_age=0.0):
 
 
 def varied(seed):
-    """A flock of 500 to 5,000 animals with values of its own. They are not drawn from the priors of `identify`.
+    """A flock of 500 to 5,000 animals with values of its own. They are not drawn from the priors of
+    `identify`.
 
     The susceptibilities scatter about the paper's, so another genotype may be the most susceptible. The mean
     incubations differ within a flock by up to threefold.

@@ -98,7 +98,9 @@ class _Outbreak:
         self.there, self.case = np.zeros(count, bool), np.zeros(count, bool)
         edges = np.arange(farm.years)[:, None] + farm.season
         self.agenda = [(time, -1) for time in [*edges.ravel(), farm.years]]
-        self.agenda += [(time, each) for times in (self.arrival, self.exit) for each, time in enumerate(times)]
+        self.agenda += [
+            (time, each) for times in (self.arrival, self.exit) for each, time in enumerate(times)
+        ]
         heapq.heapify(self.agenda)
 
     def run(self):
@@ -108,7 +110,12 @@ class _Outbreak:
             contact = 1 if begin <= (now + time) / 2 % 1 < end else disease.off_season
             infected = self.infection <= now
             weights = np.cumsum(self.sigma * (self.there & ~infected))
-            rate = disease.transmission * contact * weights[-1] * ((self.there & infected).sum() + disease.outside)
+            rate = (
+                disease.transmission
+                * contact
+                * weights[-1]
+                * ((self.there & infected).sum() + disease.outside)
+            )
             if (wait := self.random.exponential()) < rate * (time - now):
                 now += wait / rate
                 self._infect(np.searchsorted(weights, self.random.uniform(0, weights[-1])), now)

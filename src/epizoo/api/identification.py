@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from numbers import Integral
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from epizoo.inference.flock.epidemic import Epidemic
-    from epizoo.inference.profile import Estimate
     from epizoo.inference.flock.identify import Identification
+    from epizoo.inference.profile import Estimate
     from epizoo.report.page import Page
 
 # With fewer draws a 95% interval has no ends, and more would fill the memory.

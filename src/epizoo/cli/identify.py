@@ -34,10 +34,12 @@ def identify(
         float | None, Option("--specificity", metavar="P", help="That of the post-mortem test; 1 by default.")
     ] = None,
     live_sensitivity: Annotated[
-        float | None, Option("--live-sensitivity", metavar="P", help="That of the tests in life; 1 by default.")
+        float | None,
+        Option("--live-sensitivity", metavar="P", help="That of the tests in life; 1 by default."),
     ] = None,
     live_specificity: Annotated[
-        float | None, Option("--live-specificity", metavar="P", help="That of the tests in life; 1 by default.")
+        float | None,
+        Option("--live-specificity", metavar="P", help="That of the tests in life; 1 by default."),
     ] = None,
     incubation: Annotated[
         list[str] | None,

@@ -44,7 +44,9 @@ def read_dams(
     dam = np.array([rows.get(name, loosely.get(folded(name), -1)) if name else -1 for name in names])
     named, (since, until) = keep & np.array([bool(name) for name in names]), stay
     if not (keep & (dam >= 0)).any():
-        table.account.warn(f"the column '{table.find('dam')}' is not used, since it names no animal by its id")
+        table.account.warn(
+            f"the column '{table.find('dam')}' is not used, since it names no animal by its id"
+        )
         return None
     if (absent := named & (dam < 0)).any():
         table.account.notes.append(f"{absent.sum():,} animals have a dam that is not in the records")

@@ -26,9 +26,9 @@ if TYPE_CHECKING:
 
 _ANIMALS_SHOWN = 20
 _POSTERIOR_VERDICTS = (
-    "Culling is by likelihood, and the rest is a posterior. An estimate is weak if its 95% interval spans more "
-    "than a factor of four, and undetermined if the records add little to its prior. A share infected is that "
-    "of the most susceptible genotype."
+    "Culling is by likelihood, and the rest is a posterior. An estimate is weak if its 95% interval spans "
+    "more than a factor of four, and undetermined if the records add little to its prior. A share infected "
+    "is that of the most susceptible genotype."
 )
 
 
@@ -44,7 +44,10 @@ def all_estimates(found: Identification) -> dict[str, Estimate]:
     estimates = {f"culling {name}": each for name, each in found.culling.estimates.items()}
     if epidemic := found.epidemic:
         ranked = sorted(epidemic.susceptibility, key=lambda name: -epidemic.susceptibility[name].estimate)
-        shares = {"infected by their dam": epidemic.from_dam, "infected when bought": epidemic.bought_infected}
+        shares = {
+            "infected by their dam": epidemic.from_dam,
+            "infected when bought": epidemic.bought_infected,
+        }
         estimates["transmission K"] = epidemic.transmission
         estimates |= {f"share {name}": each for name, each in shares.items() if each}
         estimates |= {f"susceptibility {name}": epidemic.susceptibility[name] for name in ranked}
@@ -96,9 +99,14 @@ def _genotype_table(found: Identification) -> Table:
     if found.epidemic:
         known = [each.estimate for each in found.epidemic.susceptibility.values()]
         columns["Posterior"] = np.append(known, np.nan)
-    order = np.argsort(-columns["Posterior" if found.epidemic else "Cases"][: len(flock.genotypes)], kind="stable")
+    order = np.argsort(
+        -columns["Posterior" if found.epidemic else "Cases"][: len(flock.genotypes)], kind="stable"
+    )
     rows = [
-        [flock.genotypes[g], *("" if np.isnan(v[g]) else number(v[g], 3 if v[g] < 100 else 9) for v in columns.values())]
+        [
+            flock.genotypes[g],
+            *("" if np.isnan(v[g]) else number(v[g], 3 if v[g] < 100 else 9) for v in columns.values()),
+        ]
         for g in order
     ]
     return Table(
@@ -162,7 +170,10 @@ def _incubation_chart(epidemic: Epidemic) -> Chart:
     from epizoo.inference.flock.incubation import depth_density, mean_depth
 
     means = {name: epidemic.mean_incubation[name].estimate for name in epidemic.trade_off}
-    years, (k, l) = np.linspace(0, 2.5 * max(means.values()), 200), (epidemic.load[name].estimate for name in "kl")
+    years, (k, l) = (
+        np.linspace(0, 2.5 * max(means.values()), 200),
+        (epidemic.load[name].estimate for name in "kl"),
+    )
     growth = {name: mean_depth(k, l) / mean for name, mean in means.items()}
     curves = {name: each * depth_density(each * years, k, l) for name, each in growth.items()}
     return Lines("Time from infection to onset", Scale("years", years), "density", curves)

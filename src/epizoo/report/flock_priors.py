@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 _MOST_DOTS = 1000
 _TRADE_OFF = (
-    "Few cases of a genotype can mean that few are infected, or that most of the infected are culled before they "
-    "fall ill. Each dot is a pair of values that the records allow, and each chain has a colour. Where the dots "
-    "rise to the right, post-mortem tests or a known incubation time would narrow the susceptibility."
+    "Few cases of a genotype can mean that few are infected, or that most of the infected are culled "
+    "before they fall ill. Each dot is a pair of values that the records allow, and each chain has a "
+    "colour. Where the dots rise to the right, post-mortem tests or a known incubation time would narrow "
+    "the susceptibility."
 )
 
 
@@ -32,8 +33,9 @@ def prior_sections(flock: Flock, epidemic: Epidemic) -> list[Section]:
         f"and the worst R-hat is {mixing.r_hat:.3f}."
     )
     pooling = (
-        "The genotypes' log mean incubations are normal about a typical one, so a genotype with few cases borrows "
-        "from the others. One genotype has the susceptibility 1, and each other is below s with the chance s^a."
+        "The genotypes' log mean incubations are normal about a typical one, so a genotype with few cases "
+        "borrows from the others. One genotype has the susceptibility 1, and each other is below s with "
+        "the chance s^a."
     )
     return [
         Section("Susceptibility or incubation?", [_TRADE_OFF, Gallery(_trade_off(epidemic)), chains]),
@@ -79,4 +81,6 @@ def _leaning(epidemic: Epidemic) -> Table:
         ]
         for each in epidemic.leaning
     ]
-    return Table(["Priors", *(name.removeprefix("susceptibility ") for name in names)], "t" + "n" * len(names), rows)
+    return Table(
+        ["Priors", *(name.removeprefix("susceptibility ") for name in names)], "t" + "n" * len(names), rows
+    )

@@ -10,13 +10,13 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from epizoo.aliases import Floats
+from epizoo.errors import InputError
 from epizoo.files.records import DAYS_IN_A_YEAR
 from epizoo.inference.flock.window import FEWEST_CULLED, Flock
-from epizoo.errors import InputError
-from epizoo.spelling import spelt
 from epizoo.inference.maximise import Peak, climb
 from epizoo.inference.problem import Problem, Score, Unknown
 from epizoo.inference.profile import Estimate, profile_all
+from epizoo.spelling import spelt
 
 # The ages at which the paper's least squares are taken: about one in two months of a ewe's life.
 _AGES = 60
@@ -102,7 +102,9 @@ def _aged_from(flock: Flock) -> float:
     ages = np.unique(culls[(culls >= since) & (culls <= culls[-fewest])]) - 0.5 / DAYS_IN_A_YEAR
     seen = len(culls) - np.searchsorted(culls, ages)
     entry, exit_ = ((rate * each[exit_ >= ages[0]]) ** kappa for each in (entry, exit_))
-    expected = np.array([np.maximum(exit_ - np.maximum(entry, (rate * age) ** kappa), 0).sum() for age in ages])
+    expected = np.array(
+        [np.maximum(exit_ - np.maximum(entry, (rate * age) ** kappa), 0).sum() for age in ages]
+    )
     expected = np.maximum(expected, sys.float_info.epsilon)
     evidence = (seen * np.log(seen / expected) - seen + expected) * (seen > _LEAST_EXCESS * expected)
     return float(ages[evidence.argmax()]) if evidence.max() > _LEAST_EVIDENCE else math.inf

@@ -65,8 +65,8 @@ class Leaning(NamedTuple):
 class Epidemic:
     """Times are in years. The first of `leaning` is for the priors as they are.
 
-    `trade_off` has draws of mean incubation and of susceptibility, by chain. `living`, `onsets` and `cases` are
-    those of a `Sample`. `error` is the relative error that the slots cause.
+    `trade_off` has draws of mean incubation and of susceptibility, by chain. `living`, `onsets` and `cases`
+    are those of a `Sample`. `error` is the relative error that the slots cause.
     """
 
     transmission: Estimate
@@ -130,7 +130,9 @@ def estimate_epidemic(
 
 def _mixing(sample: Sample, layout: Layout) -> Mixing:
     counts = layout.size + np.array([state.FIRST_INFECTED, state.INCUBATING])
-    watched = sample.draws[..., np.r_[state.SHAPE, state.SCATTER, layout.incubation, layout.transmission, counts]]
+    watched = sample.draws[
+        ..., np.r_[state.SHAPE, state.SCATTER, layout.incubation, layout.transmission, counts]
+    ]
     # Tests, or a flock with no case, may leave a count all but fixed. Its R-hat then says nothing.
     found = diagnose(watched[..., np.ptp(np.quantile(watched, [0.25, 0.75], (0, 1)), axis=0) > 0])
     return Mixing(math.prod(watched.shape[:2]), float(found.r_hat.max()), float(found.size.min()))
@@ -157,9 +159,7 @@ def _summarised(histories: Histories, priors: Priors, sample: Sample, mixing: Mi
         spread=estimate_from(drawn.spread, before.spread),
         load={"k": estimate_from(drawn.k, before.k), "l": estimate_from(drawn.l, before.l)},
         from_dam=estimate_from(drawn.from_dam, before.from_dam) if flock.records.has_dams else None,
-        bought_infected=(
-            estimate_from(drawn.bought, before.bought) if flock.bought.any() else None
-        ),
+        bought_infected=(estimate_from(drawn.bought, before.bought) if flock.bought.any() else None),
         first_infected=_count(counts[:, state.FIRST_INFECTED], counts[:, state.FIRST_INFECTED].mean()),
         incubating=incubating,
         hidden=Hidden(
@@ -186,7 +186,9 @@ def _count(draws: Floats, mean: float) -> Estimate:
 
 
 def _susceptibilities(flock: Flock, drawn: _Values, before: _Values, positive: Floats) -> dict[str, Estimate]:
-    """Each draw is relative to its own highest, so the intervals allow for doubt about which genotype that is."""
+    """Each draw is relative to its own highest, so the intervals allow for doubt about which genotype that
+    is.
+    """
     found = {}
     for g, name in enumerate(flock.known):
         each = estimate_from(drawn.susceptibility[..., g], before.susceptibility[:, g])

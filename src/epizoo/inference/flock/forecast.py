@@ -46,7 +46,10 @@ _LET_WITH_DAMS = {
 _FLOWS_WITH_DAMS = {
     "births": {
         "to": "S",
-        "amount": "per_dam * (offspring(healthy_dams, rams) + (1 - from_dam * sigma) * offspring(infected_dams, rams))",
+        "amount": (
+            "per_dam * (offspring(healthy_dams, rams) + (1 - from_dam * sigma) * offspring(infected_dams, "
+            "rams))"
+        ),
     },
     "born_infected": {
         "to": "I",
@@ -98,7 +101,9 @@ def forecast_model(flock: Flock, culling: Culling, epidemic: Epidemic, cull: int
             "season_length": _rounded(flock.season[1]),
             "lambs": {"value": _rounded(lambs), "about": "lambs a year, as of late"},
             "sigma": present.table("relative susceptibility; 0 for genotypes never seen", sigma),
-            "c": present.table("growth rate of the load", present.growth, default=_rounded(present.growth.min())),
+            "c": present.table(
+                "growth rate of the load", present.growth, default=_rounded(present.growth.min())
+            ),
             "rams": {
                 "about": "allele frequencies of the rams, taken as those of recent lambs",
                 "by": "allele",
@@ -123,7 +128,9 @@ def forecast_model(flock: Flock, culling: Culling, epidemic: Epidemic, cull: int
             "cull_the_susceptible": {
                 "flows": {"cull": {"from": ["S", "I"], "at": today, "fraction": f"sigma > {_CULLED_ABOVE}"}}
             },
-            "cull_the_likeliest": {"parameters": present.of(kept, f", without the first {cull} of animals.csv")},
+            "cull_the_likeliest": {
+                "parameters": present.of(kept, f", without the first {cull} of animals.csv")
+            },
         },
     }
     document = to_node(model, Span(Text("", ""), 0, 0))
@@ -142,7 +149,9 @@ class _Present:
         depth = mean_depth(epidemic.load["k"].estimate, epidemic.load["l"].estimate)
         self.growth = depth / np.array([each.estimate for each in epidemic.mean_incubation.values()])
 
-    def table(self, about: str, values: Iterable[Any], by: Any = "genotype", **more: object) -> dict[str, object]:
+    def table(
+        self, about: str, values: Iterable[Any], by: Any = "genotype", **more: object
+    ) -> dict[str, object]:
         rows = dict(zip(self._genotypes, map(_rounded, values), strict=True))
         return {"about": about, "by": by, "values": rows, "default": 0} | more
 
@@ -170,7 +179,9 @@ class _Present:
         loads = np.append(np.exp(-depths), 0)
         rows = []
         for growth, onsets, count in zip(self.growth, ill_by, infected.sum(1), strict=True):
-            counts = np.diff(np.append(np.interp(depths / growth, np.append(0, AHEAD), np.append(0, onsets)), count))
+            counts = np.diff(
+                np.append(np.interp(depths / growth, np.append(0, AHEAD), np.append(0, onsets)), count)
+            )
             shares = np.maximum(counts, _NEXT_TO_NONE) / np.maximum(counts, _NEXT_TO_NONE).sum()
             rows.append(dict(zip(map(_rounded, loads[:0:-1]), (shares / -np.diff(loads))[::-1], strict=True)))
         return rows

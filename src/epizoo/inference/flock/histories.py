@@ -70,7 +70,9 @@ class Histories:
         in_slot = self.infected & (self.option >= FIRST_SLOT)
         self.slot = slot = np.where(in_slot, self.first_slot[owner] + self.option - FIRST_SLOT, 0)
         # The infection falls evenly between these times.
-        self._since = np.where(in_slot, np.maximum(self.edges[slot], self.arrived[owner]), self.arrived[owner])
+        self._since = np.where(
+            in_slot, np.maximum(self.edges[slot], self.arrived[owner]), self.arrived[owner]
+        )
         self._until = np.where(in_slot, np.minimum(self.edges[slot + 1], self.left[owner]), self._since)
         self.presence = (self._until - self._since) / np.diff(self.edges)[slot]
         self.elapsed = self.left[owner] - (self._since + self._until) / 2
@@ -110,11 +112,14 @@ class Histories:
             positive = infected * accuracy.sensitivity + (1 - infected) * (1 - accuracy.specificity)
             return np.where(np.isnan(results), 1, np.where(results == 1, positive, 1 - positive))
 
-        # The tests in life cut a slot into pieces, in each of which it is known which came after the infection.
+        # The tests in life cut a slot into pieces, in each of which it is known which came after the
+        # infection.
         times = np.where(np.isnan(flock.live_test), np.inf, flock.live_time - flock.start)[owner]
         times = np.maximum(times, self.arrived[owner, None]) + _SHORTEST_STAY / 2  # at some time of that day
         width = (self._until - self._since)[:, None]
-        shares = np.where(width > 0, np.clip((times - self._since[:, None]) / np.where(width, width, 1), 0, 1), 1)
+        shares = np.where(
+            width > 0, np.clip((times - self._since[:, None]) / np.where(width, width, 1), 0, 1), 1
+        )
         cuts = np.sort(np.column_stack([np.zeros(len(owner)), shares, np.ones(len(owner))]))
         in_life = np.zeros(len(owner))
         for low, high in zip(cuts.T[:-1], cuts.T[1:], strict=True):

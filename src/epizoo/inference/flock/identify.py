@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epizoo.inference.flock.knowledge import Knowledge
 from epizoo.inference.flock.culling import Culling, estimate_culling
 from epizoo.inference.flock.epidemic import Epidemic, estimate_epidemic
 from epizoo.inference.flock.forecast import forecast_model
+from epizoo.inference.flock.knowledge import Knowledge
 from epizoo.inference.flock.susceptibility import Shares, estimate_shares
 from epizoo.inference.flock.window import Flock
 from epizoo.language import Source
@@ -91,8 +91,9 @@ def _about_the_epidemic(flock: Flock, knowledge: Knowledge, epidemic: Epidemic) 
         )
     if not (mixing := epidemic.mixing).converged:
         yield (
-            f"the chains of level 3 have not mixed (R-hat {mixing.r_hat:.2f}, {mixing.size:.0f} effective draws), "
-            f"so the intervals are rough; try {spelt('draws', 4 * mixing.draws)}, or give {spelt('incubation')}"
+            f"the chains of level 3 have not mixed (R-hat {mixing.r_hat:.2f}, {mixing.size:.0f} effective "
+            f"draws), so the intervals are rough; try {spelt('draws', 4 * mixing.draws)}, or give "
+            f"{spelt('incubation')}"
         )
 
 

@@ -38,7 +38,8 @@ class Accuracy:
             shares.append(float(value))
         if sum(shares) <= 1:
             raise InputError(
-                f"{' and '.join(map(spelt, names))} must add up to more than 1, or the test is no better than chance"
+                f"{' and '.join(map(spelt, names))} must add up to more than 1, or the test is no better "
+                "than chance"
             )
         return cls(shares[0], shares[1], sensitivity is not None or specificity is not None)
 
@@ -75,7 +76,9 @@ def read_incubation(given: Mapping[str, Incubation] | Incubation | None) -> dict
 
 def _range(genotype: str, value: Incubation) -> tuple[float, float]:
     option = spelt("incubation") if genotype == TYPICAL_GENOTYPE else spelt_entry("incubation", genotype)
-    parts = value.split(":") if isinstance(value, str) else value if isinstance(value, tuple | list) else [value]
+    parts = (
+        value.split(":") if isinstance(value, str) else value if isinstance(value, tuple | list) else [value]
+    )
     years = [length_in("year", option, part) for part in parts]
     if not (len(years) in (1, 2) and _SHORTEST <= years[0] <= years[-1] <= _LONGEST):
         raise InputError(

@@ -102,8 +102,9 @@ class Priors:
     # about the coefficient of variation of one genotype's incubation times. The two give l.
     shape: LogNormal = LogNormal(4, 0.7)
     scatter: LogNormal = LogNormal(0.3, 0.5)
-    # One genotype, any of them, has the susceptibility 1, and the others are Beta(a, 1). This is the law of a,
-    # so the flock shows how common resistance is: from a seventh of the genotypes below 0.1, to three quarters.
+    # One genotype, any of them, has the susceptibility 1, and the others are Beta(a, 1). This is the law of
+    # a, so the flock shows how common resistance is: from a seventh of the genotypes below 0.1, to three
+    # quarters.
     exponent: Gamma = Gamma(4, 10)
 
     @classmethod
@@ -124,7 +125,10 @@ class Priors:
         """Each prior that bears on this flock, by its name for a reader."""
         laws = {
             "typical incubation, in years": self.typical,
-            **{f"mean incubation {g}, as given": law for g, law in zip(flock.known, self.incubation, strict=True)},
+            **{
+                f"mean incubation {g}, as given": law
+                for g, law in zip(flock.known, self.incubation, strict=True)
+            },
             "spread between genotypes, of log mean incubation": self.spread,
             "scatter within a genotype, 1 / (sqrt(k) log(l / k))": self.scatter,
             "first load k": self.shape,
@@ -170,7 +174,9 @@ class Priors:
         values[:, shares] = logit(random.beta(first[shares], second[shares], values[:, shares].shape))
         spread = np.exp(values[:, [POOLING]])
         values[:, layout.incubation] = values[:, [TYPICAL]] + spread * normal[:, layout.incubation]
-        below = random.exponential(size=size) / random.gamma(self.exponent.shape, 1 / self.exponent.rate, (count, 1))
+        below = random.exponential(size=size) / random.gamma(
+            self.exponent.shape, 1 / self.exponent.rate, (count, 1)
+        )
         below[np.arange(count), random.integers(layout.genotypes, size=count)] = 0
         values[:, layout.transmission] = values[:, [layout.transmission.start]] - below
         values[:, layout.frequency] = np.log(random.exponential(size=size))
@@ -202,4 +208,8 @@ class Priors:
         (shape, rate), below = self.exponent, (logs.max(1, keepdims=True) - logs).sum(1)
         for factor in np.exp(np.array([-1, 1]) / math.sqrt(shape)).tolist():
             power = shape + self.layout.genotypes - 1
-            yield "exponent of susceptibility", factor, power * np.log((rate + below) / (rate / factor + below))
+            yield (
+                "exponent of susceptibility",
+                factor,
+                power * np.log((rate + below) / (rate / factor + below)),
+            )

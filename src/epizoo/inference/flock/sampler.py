@@ -21,8 +21,8 @@ from epizoo.stochastic.machine_code import loaded
 # Four chains from scattered starts show whether they agree (Vehtari and others 2021).
 CHAINS = 4
 # The stages of the warm-up: their sweeps, the gain with which they tune the lattices, and a scatter of
-# incubation times that they hold. Where infection is seasonal, a narrow scatter has a false peak at each whole
-# year from the true incubation, and a wide one merges them.
+# incubation times that they hold. Where infection is seasonal, a narrow scatter has a false peak at each
+# whole year from the true incubation, and a wide one merges them.
 _WARM_UP = ((100, 0.3, 0.5), (100, 0.2, 0.35), (200, 0.1, None), (400, 0.05, None))
 # After each stage a history is proposed as often as it was visited. This share of the proposals follows the
 # contact alone, so that every possible history is reached.
@@ -63,7 +63,8 @@ class Sample:
     """`draws` go by chain and draw, and `state.py` says what a draw holds. The rest are posterior means.
 
     `living` is by animal, genotype and whether infected. `onsets` is an animal's chance of being infected and
-    of falling ill, if it is not culled, by each time `AHEAD`. `cases` are those expected by year and genotype.
+    of falling ill, if it is not culled, by each time `AHEAD`. `cases` are those expected by year and
+    genotype.
     """
 
     draws: Floats

@@ -14,7 +14,8 @@ from epizoo.stochastic.structs import Bits, Ints, Struct
 
 # An animal's first options. Counts of arrivals use the third place for all who arrived uninfected.
 EARLIER, ON_ARRIVAL, FIRST_SLOT = range(3)
-# Origins. Each but the last has its own share of infected arrivals, and the first three may be infected EARLIER.
+# Origins. Each but the last has its own share of infected arrivals, and the first three may be infected
+# EARLIER.
 YEARLING, OLDER, BOUGHT, DAM_UNKNOWN, DAM_INFECTED, CLEAN = range(6)
 # In years. One that arrives infected and younger had it from birth; an older one, from any time of its life.
 YOUNG = 1.0
@@ -79,8 +80,8 @@ class Chain(Struct):
     lambs: Ints
     dam_options: Ints
     # By option: the share of the slot that the animal was there; the time from then until it was last seen;
-    # the cumulative chance of being proposed; and the logarithm of the factors that no parameter changes, over
-    # the chance of being proposed.
+    # the cumulative chance of being proposed; and the logarithm of the factors that no parameter changes,
+    # over the chance of being proposed.
     option_starts: Ints
     presence: Floats
     elapsed: Floats

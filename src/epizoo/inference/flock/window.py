@@ -51,7 +51,9 @@ class Window:
         youngest = length_in("year", spelt("min_age"), min_age)
         oldest = None if max_age is None else length_in("year", spelt("max_age"), max_age)
         if oldest is not None and not youngest + 1 <= oldest <= _OLDEST:
-            raise InputError(f"{spelt('max_age')} must be from {youngest + 1:g} to {_OLDEST} years, not {oldest:g}")
+            raise InputError(
+                f"{spelt('max_age')} must be from {youngest + 1:g} to {_OLDEST} years, not {oldest:g}"
+            )
         return cls(_day("start", start), _day("stop", stop), youngest, oldest)
 
 
@@ -69,8 +71,8 @@ class Flock:
     """The animals that were watched between `start` and `stop`. Times are in years.
 
     Each was there from `arrived`, watched from `watched`, and last seen at `left`. `season` is the lambing
-    season's beginning, as a share of the calendar year, and its length. `dam` and the tests in life are as in the
-    records, but only for the animals and the time observed.
+    season's beginning, as a share of the calendar year, and its length. `dam` and the tests in life are as in
+    the records, but only for the animals and the time observed.
     """
 
     records: Records

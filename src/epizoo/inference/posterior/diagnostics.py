@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from arviz_stats.base import array_stats
 
 from epizoo.aliases import Floats
+from epizoo.inference.profile import Estimate
 
 _TAILS = (0.025, 0.975)
+# An interval that holds this share of the prior is little more than the prior's own, which holds 95%. For a
+# normal prior, it is then over two thirds as wide.
+_LITTLE_MORE = 0.8
 
 
 class Diagnosis(NamedTuple):
@@ -28,4 +33,16 @@ def diagnose(draws: Floats) -> Diagnosis:
     return Diagnosis(
         np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf),
         *(np.nan_to_num(each, nan=1.0) for each in (size, tails)),
+    )
+
+
+def estimate_from(draws: Floats, of_the_prior: Floats, *, is_at_a_bound: bool = False) -> Estimate:
+    """The median and the central 95%. It is undetermined if the data have added little to the prior."""
+    median, low, high = np.quantile(draws, [0.5, *_TAILS]).tolist()
+    estimate = Estimate.between(median, low, high)
+    is_the_prior = low < high and ((of_the_prior >= low) & (of_the_prior <= high)).mean() > _LITTLE_MORE
+    return (
+        replace(estimate, verdict="undetermined")
+        if is_the_prior or is_at_a_bound or np.isnan(median)
+        else estimate
     )

@@ -11,17 +11,14 @@ from scipy.stats import spearmanr
 
 from epizoo.aliases import Floats
 from epizoo.inference.posterior.chains import Chains
-from epizoo.inference.posterior.diagnostics import diagnose
-from epizoo.inference.posterior.predictive import QUANTILES, Forecast
+from epizoo.inference.posterior.diagnostics import diagnose, estimate_from
+from epizoo.inference.posterior.predictive import Forecast
 from epizoo.inference.posterior.prior import Prior
 from epizoo.inference.problem import Unknown
 from epizoo.inference.profile import Estimate
 from epizoo.model.fit_plan import FitPlan
 from epizoo.spelling import spelt
 
-# An interval that holds this share of the prior is little more than the prior's own, which holds 95%. For a
-# normal prior, it is then over two thirds as wide.
-_LITTLE_MORE = 0.8
 # The data set no limit if the density at a bound is above exp(-1.92) of its peak, as for a profile.
 _AT_A_LIMIT, _BINS = 0.147, 20
 # Two parameters make up for each other if their ranks are so closely correlated.
@@ -96,7 +93,10 @@ def summarised(
     bounds = {
         each.name: bound for each in free if (bound := _bound_reached(each, draws[each.name])) is not None
     }
-    estimates = {name: _estimate(draws[name], own, name in bounds) for name, own in of_the_prior.items()}
+    estimates = {
+        name: estimate_from(draws[name], own, is_at_a_bound=name in bounds)
+        for name, own in of_the_prior.items()
+    }
     marginals = {name: _marginal(each) for name, each in draws.items()}
     doubts = list(_doubts(marginals, trace.flagged if can_diverge else 0 * trace.flagged))
     return Posterior(
@@ -109,7 +109,7 @@ def summarised(
         marginals,
         {name: _marginal(each) for name, each in derived.items()},
         {name: _with_confounders(name, estimates, draws) for name in estimates},
-        {name: _estimate(each, derived_before[name], False) for name, each in derived.items()},
+        {name: estimate_from(each, derived_before[name]) for name, each in derived.items()},
         forecast,
         not doubts,
         resumed,
@@ -130,17 +130,6 @@ def _marginal(draws: Floats) -> Marginal:
     found = diagnose(draws[..., None])
     return Marginal(
         float(draws.mean()), float(draws.std(ddof=1)), float(found.r_hat[0]), float(found.size[0])
-    )
-
-
-def _estimate(draws: Floats, of_the_prior: Floats, is_at_a_bound: bool) -> Estimate:
-    median, low, high = np.quantile(draws, QUANTILES).tolist()
-    estimate = Estimate.between(median, low, high)
-    is_the_prior = low < high and ((of_the_prior >= low) & (of_the_prior <= high)).mean() > _LITTLE_MORE
-    return (
-        replace(estimate, verdict="undetermined")
-        if is_the_prior or is_at_a_bound or np.isnan(median)
-        else estimate
     )
 
 

@@ -1,8 +1,8 @@
 """The chance of what became of an infected animal.
 
 Its load grows by `depth` = -log(first load) factors of e before onset. With a gamma first load, the depth has
-the density f(d) ~ exp(-k (x + exp(-x))), x = d - log(l / k), on d > 0. S is its survival and R the integral of
-S from d on. Both are tabulated by the trapezoidal rule, and fall as exp(-k d) beyond the table.
+the density f(d) ~ exp(-k (x + exp(-x))), x = d - log(l / k), on d > 0. S is its survival and R the integral
+of S from d on. Both are tabulated by the trapezoidal rule, and fall as exp(-k d) beyond the table.
 """
 
 from __future__ import annotations
@@ -96,7 +96,8 @@ def _since_arrival(chain: Chain, genotype: int, elapsed: float, age: float, case
 def log_fate(chain: Chain, genotype: int, elapsed: float, age: float, case: int) -> float:
     """Of onset after the time `elapsed`, as a density in 1/year; or if it is no `case`, of no onset by then.
 
-    The time is that since infection if `age` is 0. Otherwise it is that since it arrived, infected, at that age.
+    The time is that since infection if `age` is 0. Otherwise it is that since it arrived, infected, at that
+    age.
     """
     if age:
         return _since_arrival(chain, genotype, elapsed, age, case)

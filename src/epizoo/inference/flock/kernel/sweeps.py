@@ -84,7 +84,10 @@ def _keep(chain: Chain) -> None:
         chain.draws[row + COUNTS + slot] = chain.infectious[slot] + chain.infections[slot] / 2
         errors += chain.infections[slot] * (chain.contact[slot] * chain.uptake[slot]) ** 2 / 24
         infections += chain.infections[slot]
-    chain.draws[row + MEAN_DEPTH], chain.draws[row + SLOT_ERROR] = chain.mean_depth, errors / max(infections, 1)
+    chain.draws[row + MEAN_DEPTH], chain.draws[row + SLOT_ERROR] = (
+        chain.mean_depth,
+        errors / max(infections, 1),
+    )
 
 
 @compiled
