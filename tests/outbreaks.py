@@ -33,7 +33,7 @@ class Farm:
 
 @dataclass(frozen=True)
 class Disease:
-    """Each `arrivals` is the share of the worst genotype that comes infected, and the share of those just so."""
+    """A pair is the share of the worst genotype that comes infected, and that of those only just so."""
 
     transmission: float = 0.05
     susceptibility: tuple[float, ...] = (0.15, 0.5, 1)
@@ -162,7 +162,7 @@ class _Outbreak:
 
 
 def outbreak(seed, farm, disease):
-    """The records, and for each row the truth: its genotype, and whether it came infected or is incubating."""
+    """The records, and each animal's true genotype, and whether it was first infected or is incubating."""
     random = np.random.default_rng(seed)
     flock = _Outbreak(random, farm, disease).run()
     count, gone = len(flock.birth), flock.exit < farm.years

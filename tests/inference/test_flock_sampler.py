@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from epizoo.files.records import COLUMNS, read_records
 from epizoo.files.tables import TableOptions, read_table
-from epizoo.inference.flock import state
+from epizoo.inference.flock import histories, state
 from epizoo.inference.flock.histories import OFF_SEASON, OUTSIDE, Histories
 from epizoo.inference.flock.knowledge import Accuracy, Knowledge
 from epizoo.inference.flock.priors import LogNormal, Priors
@@ -29,6 +29,11 @@ F,ARQ/VRQ,2010-01-01,,2012-09-01,culled,neg,,,
 G,ARQ/VRQ,2013-10-01,,,,,,pos,2014-07-01
 H,ARQ/VRQ,2011-08-01,,2013-01-01,culled,,,,
 """
+# For each of them, the chances of proposing that it was infected on arrival, later or never. Any would do.
+PROPOSED = [
+    (0.8, 0.2, 0), (0.1, 0.45, 0.45), (0.1, 0.9, 0), (0.6, 0.35, 0.05),
+    (0.3, 0.35, 0.35), (0.03, 0.03, 0.94), (0.07, 0.6, 0.33), (0.15, 0.15, 0.7),
+]  # fmt: skip
 DISEASE = Disease(
     transmission=0.4,
     susceptibility=(0.5, 1),
@@ -63,8 +68,7 @@ def by_importance_sampling(records, count):
     came, left, case = np.fmax(np.fmax(birth, entry), 0), np.fmin(left, SPAN), records["reason"] == "scrapie"
     genotype = (records["genotype"] == "VRQ/VRQ").to_numpy(int)
     sigma, mean = np.array(DISEASE.susceptibility)[genotype], np.array(DISEASE.incubation)[genotype]
-    # On arrival, later, or never.
-    chances = np.where(case.to_numpy()[:, None], [0.4, 0.6, 0], [0.25, 0.45, 0.3])
+    chances = np.array(PROPOSED)
     kind = np.array([random.choice(3, count, p=each) for each in chances])
     times = np.choose(kind, [came[:, None], random.uniform(came, left, (count, len(came))).T, np.inf])
     weight = np.ones(count)
@@ -113,16 +117,20 @@ def held_at(disease, flock):
     values[priors.layout.incubation] = np.log(disease.incubation)
     values[priors.layout.transmission] = np.log(disease.transmission * np.array(disease.susceptibility))
     sampler = Sampler(Histories(flock, KNOWLEDGE), priors)
-    sampler.warm_up()
-    for chain in sampler.chains:
-        chain.update(values=values, steps=0 * chain.steps)
-    return sampler.extend(8000), priors.layout
+    # Before the warm-up too, so that it learns which histories to propose.
+    for step in (sampler.warm_up, lambda: None):
+        for chain in sampler.chains:
+            chain.update(values=values.copy(), steps=0 * chain.steps)
+        step()
+    return sampler.extend(10_000), priors.layout
 
 
-def test_a_tiny_flock_has_the_posterior_of_the_model_in_continuous_time():
-    """Both routes err by about 0.004, so 0.015 is some three standard errors of the difference."""
+def test_a_tiny_flock_has_the_posterior_of_the_model_in_continuous_time(monkeypatch):
+    """Each route errs by about 0.003, so 0.015 is over three standard errors of the difference."""
+    # Among so few, one animal's coming and going counts for much, and the slots round those times.
+    monkeypatch.setattr(histories, "_LONGEST_SLOT", 1 / 24)
     records = pd.read_csv(io.StringIO(TINY))
-    weight, times, came = by_importance_sampling(records, 600_000)
+    weight, times, came = by_importance_sampling(records, 500_000)
     assert 1 / (weight**2).sum() > 15_000
     sample, layout = held_at(DISEASE, flock_of(records, "2012-01-01", "2015-01-01"))
     alive, counts = records["exit"].isna().to_numpy(), sample.draws[..., layout.size :].mean((0, 1))
@@ -183,7 +191,6 @@ def test_the_truth_has_a_uniform_rank_among_the_draws(season):
         ties = random.uniform(size=len(true)) * ((draws == true).sum(0) + 1)
         ranks.append(((draws < true).sum(0) + ties) / (len(draws) + 1))
     scores, chance = stats.norm.ppf(ranks), 0.01 / (2 * 2 * len(true))
-    print(scores.mean(0).round(2), scores.std(0).round(2))
     assert np.abs(scores.mean(0)).max() * np.sqrt(len(scores)) < stats.norm.isf(chance / 2)
     low, high = stats.chi2.interval(1 - chance, len(scores))
     assert low < (scores**2).sum(0).min() <= (scores**2).sum(0).max() < high

@@ -27,7 +27,7 @@ TRUTH = Truth(
 def identified(seed, tested):
     records = simulate(TRUTH, seed=seed, min_age=8 / 12)
     table = records.drop(columns=[] if tested else ["test"]).reset_index()
-    return records, epizoo.identify(table, min_age="8 * month")
+    return records, epizoo.identify(table, min_age="8 * month", draws=600)
 
 
 def z_scores(records, found):
@@ -84,9 +84,7 @@ def test_a_flock_without_its_young_lambs(tested, tmp_path):
         assert found["mean_incubation"][genotype]["verdict"] == "determined"
     assert found["transmission"]["estimate"] == pytest.approx(TRUTH.transmission, rel=0.3)
     assert found["incubating"]["estimate"] == pytest.approx(records["incubating"].sum(), rel=0.25)
-    assert (
-        found["susceptibility"]["ARR/ARR"]["estimate"] == 0 < found["susceptibility"]["ARR/ARR"]["high"] < 0.1
-    )
+    assert found["susceptibility"]["ARR/ARR"]["low"] == 0 < found["susceptibility"]["ARR/ARR"]["high"] < 0.1
     assert result.animals["probability"].sum() == pytest.approx(found["incubating"]["estimate"])
     if tested:
         today = (

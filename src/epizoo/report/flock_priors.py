@@ -1,4 +1,4 @@
-"""What an identification assumes: its priors, the trade-off that they settle, and how far it leans on them."""
+"""What an identification assumes: its priors, the trade-off they settle, and how far it leans on them."""
 
 from __future__ import annotations
 
@@ -47,6 +47,8 @@ def prior_sections(flock: Flock, epidemic: Epidemic) -> list[Section]:
 def _trade_off(epidemic: Epidemic) -> list[Chart]:
     charts: list[Chart] = []
     for name, (years, susceptibility) in epidemic.trade_off.items():
+        if np.median(susceptibility) == 1:  # the others are relative to it
+            continue
         # Draw by draw, so that no chain lies on top of the others.
         x, y = (each[:, :: math.ceil(years.size / _MOST_DOTS)].T.ravel() for each in (years, susceptibility))
         chains = np.arange(len(x)) % len(years)

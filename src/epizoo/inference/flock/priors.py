@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,8 +88,7 @@ _FRESH = Beta(0.5, 0.5)
 _COHORT_LIKENESS = 50
 
 
-@dataclass(frozen=True)
-class Priors:
+class Priors(NamedTuple):
     transmission: LogNormal
     # What the user knows of each genotype's mean incubation, or None. It counts as a measurement of it.
     incubation: tuple[LogNormal | None, ...]
@@ -114,7 +112,7 @@ class Priors:
         return cls(
             LogNormal(_YEARLY_INFECTIONS.median / (mean_size * flock.season[1]), _YEARLY_INFECTIONS.sd),
             tuple(map(laws.get, flock.known)),
-            laws.get(TYPICAL_GENOTYPE, cls.typical),
+            laws.get(TYPICAL_GENOTYPE, cls._field_defaults["typical"]),
         )
 
     @property
@@ -192,7 +190,7 @@ class Priors:
         return values
 
     def moved(self, values: Floats) -> Iterator[tuple[str, float, Floats]]:
-        """Each of the main priors moved down and up by its standard deviation, on the scale of logarithms.
+        """Each main prior, moved down and up by its standard deviation on the scale of logarithms.
 
         It gives the prior's name, the factor, and the log ratio of the new density to the old at each draw.
         """

@@ -46,7 +46,7 @@ def _arrival(chain: Chain, origin: int, genotype: int, option: int) -> int:
 
 @inlined
 def _own(chain: Chain, animal: int, genotype: int, option: int) -> float:
-    """The logarithm of the factors that concern this animal alone, over the chance of proposing that option."""
+    """The logarithm of the factors of this animal alone, over the chance of proposing that option."""
     place = chain.option_starts[animal] + option
     total = chain.weight[place] + chain.arrival_logs[_arrival(chain, chain.origin[animal], genotype, option)]
     if option == never(chain, animal):

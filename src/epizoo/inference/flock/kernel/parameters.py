@@ -143,7 +143,7 @@ def _shift(chain: Chain, first: int, count: int, by: float) -> None:
 
 @compiled
 def _reflect(chain: Chain, part: int, first: int, count: int) -> None:
-    """Shifts `count` parameters together, to their mirror image in the unbroken run of points in a slice."""
+    """Shifts `count` parameters as one, to their mirror image in the run of points in a slice."""
     move = first if count == 1 else first + INCUBATION + 3 * chain.genotypes
     step = chain.steps[move] * (0.5 + uniform(chain))
     if not step:

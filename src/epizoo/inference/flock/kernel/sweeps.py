@@ -53,7 +53,7 @@ def _spared(chain: Chain, animal: int, time: float) -> float:
 
 @compiled
 def _gather_onsets(chain: Chain, animal: int) -> None:
-    """The cases expected in a period are the hazard of onset, summed over the time that the infected spent."""
+    """The cases expected in a period are the hazard of onset, summed over the time spent infected."""
     left, before = chain.left[animal], 0.0
     for period in range(chain.periods):
         after = _spared(chain, animal, min(chain.years[period + 1], left))
