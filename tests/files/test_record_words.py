@@ -1,5 +1,6 @@
 """The words and columns of farms' records."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -198,3 +199,40 @@ def test_a_sale_that_the_exit_lacks_draws_advice_that_works():
     assert "columns={'sale': 'Sold'}" in warning
     found = read_records(read_table(frame, TableOptions({"sale": "Sold"})), "scrapie")
     assert found.exit.tolist() == records_of().exit.tolist()
+
+
+def test_tests_in_life_come_in_rounds():
+    found = records_of(
+        **{"Biopsy": ["neg", "", "pos"], "Biopsy date": ["1993-01-01", "", "1993-01-02"]},
+        live_test_2=["pos", "", ""],
+        live_test_date_2=["1994-01-01", "", ""],
+    )
+    assert np.nan_to_num(found.live_test, nan=-1).tolist() == [[0, 1], [-1, -1], [1, -1]]
+    assert found.live_time[0, 1] - found.live_time[0, 0] == pytest.approx(365 / 365.25)
+    assert (found.account.unused, found.account.warnings) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("date", "cause"),
+    [("", "has no date"), ("1989-01-01", "is before the birth"), ("1995-01-01", "is after the exit")],
+)
+def test_a_test_in_life_that_cannot_be(date, cause):
+    with pytest.raises(InputError, match=f"row 1: a test in life {cause}"):
+        records_of(live_test=["neg", "", "pos"], live_test_date=[date, "", "1993-01-02"])
+
+
+def test_tests_in_life_without_dates_draw_advice_that_works():
+    frame = pd.DataFrame(PLAIN | {"biopsy": ["neg", "", ""], "sampled": ["1993-01-01", "", ""]})
+    (warning,) = read_records(read_table(frame), "scrapie").account.warnings
+    assert "columns={'live_test_date': 'NAME'}" in warning
+    found = read_records(read_table(frame, TableOptions({"live_test_date": "sampled"})), "scrapie")
+    assert found.live_test[0].tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    "changed",
+    [{"dam": ["", "z", "a"]}, {"Mother": ["unknown", "", "A"]}, {"id": [7, 8, 9], "dam": [None, None, 7.0]}],
+    ids=str,
+)
+def test_a_dam_is_found_by_its_id(changed):
+    assert records_of(**changed).dam.tolist() == [-1, -1, 0]

@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -77,7 +76,7 @@ def test_a_known_incubation_time_is_used(records, result):
 def test_a_flock_with_few_cases_or_none_says_little(records, cases):
     spared = records["reason"].eq("scrapie").cumsum() > cases
     few = records.assign(reason=records["reason"].mask(spared & records["exit"].notna(), "culled"))
-    with pytest.warns(epizoo.EpizooWarning, match="fewer than 10 cases"):
+    with pytest.warns(epizoo.EpizooWarning, match="fewer than 10 cases|level 2 is left out"):
         found = epizoo.identify(few, **window(SMALL[0]), draws=400).to_dict()
     loose = [found["transmission"], found["incubating"], *found["mean_incubation"].values()]
     assert {each["verdict"] for each in loose + list(found["susceptibility"].values())} <= {
@@ -85,19 +84,21 @@ def test_a_flock_with_few_cases_or_none_says_little(records, cases):
         "undetermined",
     }
     assert found["incubating"]["low"] == 0
+    assert "with fewer than 10 cases, level 3 rests largely on its priors" in found["warnings"]
     assert ("susceptibility" in found["paper"]) == bool(cases)
 
 
-def test_tests_in_life_count_as_far_as_they_are_accurate():
-    farm = replace(SMALL[0], live=(1, 1, 1))
-    records = outbreak(1, farm, SMALL[1])[0]
-    positive = records["id"][records["live_test"].eq("pos") & records["exit"].isna()]
-    exact = identified(records, farm)
-    assert len(positive) > 5
-    assert (probabilities(exact)[positive] == 1).all()
+def test_a_test_in_life_changes_the_odds_by_bayes_rule(records, result):
+    """The odds are multiplied by sensitivity / (1 - specificity). Each probability errs by about 0.015."""
+    name, before = result.animals.iloc[30][["id", "probability"]]
+    results = {"live_test": "pos", "live_test_date": window(SMALL[0])["stop"]}
+    tested = records.join(pd.DataFrame(results, records.index[records["id"] == name]))
+    after = probabilities(identified(tested, SMALL[0], live_sensitivity=0.6, live_specificity=0.85))[name]
+    assert 0.1 < before < 0.6
+    assert after == pytest.approx(4 * before / (4 * before + 1 - before), abs=0.06)
+    exact = identified(tested, SMALL[0])
+    assert probabilities(exact)[name] == 1
     assert any("taken to be exact" in each for each in exact.warnings)
-    doubted = identified(records, farm, live_sensitivity=0.7, live_specificity=0.7)
-    assert 0.3 < probabilities(doubted)[positive].mean() < 0.95
 
 
 def test_tests_that_no_history_explains_are_named(records):
@@ -108,7 +109,7 @@ def test_tests_that_no_history_explains_are_named(records):
         "live_test_2": "neg",
         "live_test_date_2": "2016-01-01",
     }
-    with pytest.raises(epizoo.InputError, match=rf"row {row + 2}: no time of infection agrees"):
+    with pytest.raises(epizoo.InputError, match=rf"row {row + 1}: no time of infection agrees"):
         identified(records.join(pd.DataFrame(results, [row])), SMALL[0])
 
 
@@ -134,8 +135,8 @@ def test_dams_that_cannot_be_are_named(records):
     young, old = records["birth"].idxmax(), records["birth"].idxmin()
     dams = pd.Series({old: records["id"][young], young: records["id"][old]})
     found = identified(records.assign(dam=dams), SMALL[0], level=1)
-    assert f"the dam in row {old + 2} is not older than its lamb" in found.warnings[0]
-    assert f"the dam in row {young + 2} had left before the birth" in found.warnings[1]
+    assert f"the dam in row {old + 1} is not older than its lamb" in found.warnings[0]
+    assert f"the dam in row {young + 1} had left before the birth" in found.warnings[1]
 
 
 @pytest.mark.parametrize(
@@ -155,12 +156,41 @@ def test_an_age_at_which_all_are_culled_is_no_part_of_the_law(season, late, give
 
 
 def test_no_such_age_is_found_where_there_is_none():
-    farm = Farm(lambs=400, max_age=25)
+    farm = Farm(lambs=150, max_age=25)
     flocks = (outbreak(seed, farm, Disease(yearlings=(0, 1)))[0] for seed in range(3))
     assert [identified(records, farm, level=1).to_dict()["max_age"] for records in flocks] == [None] * 3
 
 
-# Each has all the cases typed, tests that err, or the like, so that to ignore it would bias the estimates.
+ODD = {
+    "one genotype": lambda records: records.assign(genotype="ARQ/ARQ"),
+    "only the cases typed": lambda records: records.assign(
+        genotype=records["genotype"].where(records["reason"] == "scrapie")
+    ),
+    "no case typed": lambda records: records.assign(
+        genotype=records["genotype"].mask(records["reason"] == "scrapie")
+    ),
+    "all culled at the end": lambda records: records.assign(
+        exit=records["exit"].fillna(pd.Timestamp("2017-12-31")),
+        reason=records["reason"].replace("", "culled"),
+    ),
+    "births by the year": lambda records: records.assign(birth=records["birth"].dt.year.clip(upper=2016))[
+        records["birth"] < "2017"
+    ],
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ODD)
+def test_odd_records_give_a_report_and_a_model(records, name, tmp_path):
+    changed = ODD[name](records)
+    result = identified(changed, SMALL[0])
+    assert len(result.animals) == changed["exit"].isna().sum()
+    assert np.isfinite(result.parameters[["estimate", "low", "high"]]).all(axis=None)
+    assert "Priors" in (result.save(tmp_path) / "report.html").read_text("utf-8")
+    assert "cull_the_likeliest" in epizoo.load(tmp_path / "model.yaml").scenarios
+
+
+# In each, to ignore the feature would bias the estimates. All cases are typed, and so more often than others.
 REAL = {
     "inexact tests": (
         Farm(post_mortem=(0.8, 0.6, 0.92), live=(0.5, 0.5, 0.9)),

@@ -18,7 +18,7 @@ def warn_of_overlooked(table: Table, *, needs_entry: bool) -> None:
     for name, (what, looks_like) in _KINDS.items():
         if table.has(name) or (name == "entry" and not needs_entry):
             continue
-        for column in table.account.unused:
+        for column in (each for each in table.account.unused if each != table.find("live_test")):
             heading, texts = folded(table.heading(column)), list(filter(None, table.texts(column)))
             alike = {text for text in set(texts) if looks_like(heading, text)}
             if 2 * sum(text in alike for text in texts) > len(texts):

@@ -10,6 +10,7 @@ import numpy as np
 from epizoo.aliases import Floats
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import folded
+from epizoo.spelling import spelt
 
 
 def live_test_columns(table: Table) -> Iterator[tuple[str, str]]:
@@ -21,8 +22,13 @@ def live_test_columns(table: Table) -> Iterator[tuple[str, str]]:
         names = f"live_test{found[0]}", f"live_test_date{found[0]}"
         if not table.has(names[1]) and table.has(other := f"{names[0]}_date"):
             names = names[0], other
-        table.require(*names)
-        yield names
+        if table.has(names[1]):
+            yield names
+        else:
+            table.account.warn(
+                f"the column '{table.find(names[0])}' is not used, since its tests have no dates; "
+                f"{spelt('columns', {names[1]: 'NAME'})} names them"
+            )
 
 
 def read_dams(

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 _ANIMALS_SHOWN = 20
 _POSTERIOR_VERDICTS = (
     "Culling is by likelihood, and the rest is a posterior. An estimate is weak if its 95% interval spans "
-    "more than a factor of four, and undetermined if the records add little to its prior. A share infected "
+    "more than a factor of four, and undetermined if the records add little to its prior. A genotype "
+    "with few cases borrows its incubation from the others, and that is at best weak. A share infected "
     "is that of the most susceptible genotype."
 )
 

@@ -20,7 +20,19 @@ if TYPE_CHECKING:
     from epizoo.stochastic import Lives
 
 _FIRST_DAY = datetime.date(2000, 1, 1)
-_READ_BY_IDENTIFY = ("id", "genotype", "birth", "entry", "exit", "reason", "test", "entry_age", "exit_age")
+_READ_BY_IDENTIFY = (
+    "id",
+    "genotype",
+    "birth",
+    "entry",
+    "exit",
+    "reason",
+    "test",
+    "entry_age",
+    "exit_age",
+    "dam",
+    "live_test",
+)
 _TAKEN = {"compartment", *(key for name in _READ_BY_IDENTIFY for key in (word_key(name), *SYNONYMS[name]))}
 
 

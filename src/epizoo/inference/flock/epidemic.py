@@ -26,7 +26,10 @@ from epizoo.inference.profile import Estimate
 _DRAWS, _MOST_ROUNDS = 2000, 3
 # With this effective size, the end of an interval errs by about 7% of the interval's width.
 _LEAST_SIZE, _WORST_R_HAT = 100, 1.05
+# For the verdicts, which then know a prior's share of an interval to 1%.
 _PRIOR_DRAWS = 4000
+# A convention: with fewer cases of its own, a genotype's mean incubation is mostly borrowed from the others.
+_OWN_CASES = 5
 # The trade-off and the leaning on the priors are shown for this many genotypes, those with most infections.
 _SHOWN = 3
 
@@ -152,10 +155,7 @@ def _summarised(histories: Histories, priors: Priors, sample: Sample, mixing: Mi
     return Epidemic(
         transmission=estimate_from(drawn.transmission, before.transmission),
         susceptibility=_susceptibilities(flock, drawn, before, flock.by_genotype(positive)),
-        mean_incubation={
-            name: estimate_from(drawn.incubation[..., g], before.incubation[:, g])
-            for g, name in enumerate(flock.known)
-        },
+        mean_incubation=_incubations(flock, priors, drawn, before),
         spread=estimate_from(drawn.spread, before.spread),
         load={"k": estimate_from(drawn.k, before.k), "l": estimate_from(drawn.l, before.l)},
         from_dam=estimate_from(drawn.from_dam, before.from_dam) if flock.records.has_dams else None,
@@ -199,6 +199,17 @@ def _susceptibilities(flock: Flock, drawn: _Values, before: _Values, positive: F
     top = max(found, key=lambda name: found[name].estimate)
     if found[top].verdict != "undetermined":
         found[top] = replace(found[top], estimate=1.0, high=1.0)
+    return found
+
+
+def _incubations(flock: Flock, priors: Priors, drawn: _Values, before: _Values) -> dict[str, Estimate]:
+    """Pooling narrows the interval of a genotype with few cases, though its own records say little."""
+    found, cases = {}, flock.by_genotype(flock.case)
+    for g, name in enumerate(flock.known):
+        each = estimate_from(drawn.incubation[..., g], before.incubation[:, g])
+        if cases[g] < _OWN_CASES and each.verdict != "undetermined" and not priors.incubation[g]:
+            each = replace(each, verdict="weak" if cases[g] else "undetermined")
+        found[name] = each
     return found
 
 

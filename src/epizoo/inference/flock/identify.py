@@ -84,6 +84,19 @@ def _against_epidemic(flock: Flock) -> str | None:
 def _about_the_epidemic(flock: Flock, knowledge: Knowledge, epidemic: Epidemic) -> Iterator[str]:
     if flock.case.sum() < _FEW_CASES:
         yield f"with fewer than {_FEW_CASES} cases, level 3 rests largely on its priors"
+    records = flock.records
+    if living := int((np.isfinite(records.test) & np.isinf(records.exit)).sum()):
+        yield (
+            f"{living:,} animals that are still there have a test after death, which is not used; "
+            "tests in life go in the columns 'live_test' and 'live_test_date'"
+        )
+    if outside := int(
+        np.isfinite(records.live_test[flock.chosen]).sum() - np.isfinite(flock.live_test).sum()
+    ):
+        yield (
+            f"{outside:,} tests in life are outside the time that their animals were observed, and are not "
+            "used"
+        )
     if np.isfinite(flock.live_test).any() and not knowledge.live.is_stated:
         yield (
             "the tests in life are taken to be exact, which few are; "

@@ -19,11 +19,10 @@ _FOLLOWED_FOR = 3.0
 
 @dataclass(frozen=True)
 class Shares:
-    """By genotype. The `candidates` have cases enough to be the one that is set to 1."""
+    """By genotype, relative to the highest of those with enough cases."""
 
     of_cases: Floats
     cohort_ratio: Floats
-    candidates: np.ndarray
 
 
 def estimate_shares(flock: Flock, culling: Culling) -> Shares:
@@ -43,5 +42,4 @@ def estimate_shares(flock: Flock, culling: Culling) -> Shares:
     return Shares(
         shares / shares[candidates].max(),
         np.where(np.isfinite(ratio) & flock.records.dated, ratio, np.nan),
-        candidates,
     )

@@ -33,6 +33,7 @@ from epizoo.stochastic.kernel.memory import compiled, inlined
 _POINTS, _MOST_POINTS = 2.5, 40
 # The parts of the posterior. A number from 0 on stands for the incubation of that genotype.
 _TRANSMISSION, _POOLING, _FREQUENCIES, _LAW = range(-4, 0)
+# The parameters that mix easily move once in this many sweeps.
 _TURNS = 3
 
 
@@ -91,7 +92,7 @@ def _pooling(chain: Chain) -> float:
 
 @compiled
 def _frequencies(chain: Chain) -> float:
-    """Each cohort is Dirichlet-multinomial about the flock's frequencies, which are normalised gamma weights."""
+    """Each cohort is Dirichlet-multinomial about the flock's frequencies: normalised gamma weights."""
     first, weights, total = INCUBATION + 2 * chain.genotypes, 0.0, 0.0
     for g in range(chain.genotypes):
         weights += math.exp(chain.values[first + g])
