@@ -48,7 +48,7 @@ reference: $(VENV)/installed-dev
 	PYTHONPATH=tests $(BIN)/python -m solvers.reference
 
 bench: $(VENV)/installed-dev
-	set -e; for name in engine peers space analysis fitting posteriors sweeps simulation herds identification limits; do \
+	set -e; for name in engine peers space analysis fitting posteriors sweeps simulation herds identification identify_speed limits; do \
 		echo "== $$name"; $(BIN)/python benchmarks/$$name.py; done
 
 $(BIN)/python:

@@ -27,9 +27,8 @@ if TYPE_CHECKING:
 _ANIMALS_SHOWN = 20
 _POSTERIOR_VERDICTS = (
     "Culling is by likelihood, and the rest is a posterior. An estimate is weak if its 95% interval spans "
-    "more than a factor of four, and undetermined if the records add little to its prior. A genotype "
-    "with few cases borrows its incubation from the others, and that is at best weak. A share infected "
-    "is that of the most susceptible genotype."
+    "more than a factor of four, or if its genotype has very few cases. It is undetermined if the records "
+    "add little to its prior. A share infected is that of the most susceptible genotype."
 )
 
 
@@ -148,16 +147,20 @@ def case_charts(found: Identification) -> list[Chart]:
         Lines("Cases in each year of the records", _dates(edges), "cases", curves, True, {"recorded": GREY})
     ]
     order = sorted(by_genotype, key=lambda name: -by_genotype[name])[:14]
-    # The cases that are expected include those of unknown genotype.
-    typed = flock.typed[flock.case].mean()
-    fitted = dict(zip(flock.known, typed * epidemic.cases.sum(0), strict=True)) if epidemic else {}
+    fitted = _fitted_cases(flock, epidemic) if epidemic else {}
     ranges = {
         name: tuple(np.maximum(fitted[name] + np.array([-2, 2]) * np.sqrt(fitted[name]), 0))
         for name in order
-        if name in fitted
+        if fitted
     }
     title = "Cases by genotype" + (", with the fitted range" if fitted else "")
     return [*charts, Bars(title, "cases", {name: by_genotype[name] for name in order}, ranges)]
+
+
+def _fitted_cases(flock: Flock, epidemic: Epidemic) -> dict[str, float]:
+    """By the genotype as recorded, so as large a share is unknown as among the real cases."""
+    typed, cases = flock.typed[flock.case].mean(), epidemic.cases.sum(0)
+    return dict(zip(flock.known, typed * cases, strict=True)) | {UNKNOWN: (1 - typed) * cases.sum()}
 
 
 def hidden_chart(epidemic: Epidemic) -> Chart:

@@ -1,4 +1,4 @@
-"""Whole animals and chance, in Numba. Other layers use these names and nothing else of it."""
+"""Whole animals and chance, in Numba. Other layers use these names, and the tools that compile a kernel."""
 
 from epizoo.stochastic.faults import Notes
 from epizoo.stochastic.scheme import METHODS, Scheme

@@ -28,7 +28,7 @@ _DRAWS, _MOST_ROUNDS = 2000, 3
 _LEAST_SIZE, _WORST_R_HAT = 100, 1.05
 # For the verdicts, which then know a prior's share of an interval to 1%.
 _PRIOR_DRAWS = 4000
-# A convention: with fewer cases of its own, a genotype's mean incubation is mostly borrowed from the others.
+# A convention: with fewer cases of its own, a genotype's estimates are mostly borrowed from the others.
 _OWN_CASES = 5
 # The trade-off and the leaning on the priors are shown for this many genotypes, those with most infections.
 _SHOWN = 3
@@ -192,12 +192,12 @@ def _susceptibilities(flock: Flock, drawn: _Values, before: _Values, positive: F
     found = {}
     for g, name in enumerate(flock.known):
         each = estimate_from(drawn.susceptibility[..., g], before.susceptibility[:, g])
-        if not positive[g]:
-            # With no case or positive test the records allow 0 itself, which no quantile would reach.
-            each = replace(each, low=0.0, verdict="weak" if each.verdict == "determined" else each.verdict)
-        found[name] = each
+        if positive[g] < _OWN_CASES and each.verdict == "determined":
+            each = replace(each, verdict="weak")
+        # With no case or positive test the records allow 0 itself, which no quantile would reach.
+        found[name] = each if positive[g] else replace(each, low=0.0)
     top = max(found, key=lambda name: found[name].estimate)
-    if found[top].verdict != "undetermined":
+    if found[top].verdict != "undetermined" and positive[flock.known.index(top)] >= _OWN_CASES:
         found[top] = replace(found[top], estimate=1.0, high=1.0)
     return found
 
