@@ -10,6 +10,7 @@ from flocks import simulate, varied
 from outbreaks import GENOTYPES, Disease, Farm, outbreak, window
 
 import epizoo
+from epizoo.inference.flock.sampler import AHEAD
 
 SMALL = Farm(years=6, lambs=60), Disease(transmission=0.1)
 
@@ -297,3 +298,14 @@ def test_the_model_starts_from_the_flock_as_it_stands(farm, tmp_path):
     assert cases[10] < cases[0]
     expected = epizoo.run(path, stop=1, times=[0, 1], error=False).flows["cases"].iloc[-1]
     assert cases[0] == pytest.approx(expected, rel=0.08)
+
+
+@pytest.mark.slow
+def test_the_loads_in_the_model_give_the_onsets_of_the_posterior(result):
+    """With no culling and no new infection, its cases are those of the animals that are incubating."""
+    times = [0.5, 1, 2]
+    runs = epizoo.simulate(result.model, set={"K": 0, "lambda": 1e-9}, runs=1000, seed=1, stop=2, times=times)
+    onsets = result._found.epidemic.onsets.sum(0)
+    assert runs.to_dict()["flows"]["cases"]["mean"] == pytest.approx(
+        np.interp(times, AHEAD, onsets), rel=0.05
+    )
