@@ -145,6 +145,30 @@ def test_a_tiny_flock_has_the_posterior_of_the_model_in_continuous_time(monkeypa
     assert sample.onsets[4, year] == pytest.approx(ill @ weight, abs=0.015)
 
 
+def test_the_weights_of_the_leaning_give_the_prior_that_is_moved():
+    priors, random = Priors(LogNormal(0.05, 1.2), (None,) * 5), np.random.default_rng(0)
+    draws = priors.draw(random, 100_000)
+
+    def summary(values):
+        logs = values[:, priors.layout.transmission]
+        top = logs.max(1, keepdims=True)
+        return np.hstack(
+            [values[:, [state.TYPICAL, state.POOLING, state.SCATTER]], top / 2, 5 * np.exp(logs - top)]
+        )
+
+    fields = np.repeat(["typical", "spread", "scatter", "transmission", "exponent"], 2).tolist()
+    for field, (_, factor, logs) in zip(fields, priors.moved(draws), strict=True):
+        law = getattr(priors, field)
+        law = (
+            law._replace(rate=law.rate / factor)
+            if field == "exponent"
+            else law._replace(median=law.median * factor)
+        )
+        direct = summary(priors._replace(**{field: law}).draw(random, 100_000)).mean(0)
+        assert special.softmax(logs) @ summary(draws) == pytest.approx(direct, abs=0.05)
+        assert summary(draws).mean(0) != pytest.approx(direct, abs=0.2)
+
+
 def drawn_disease(random, priors):
     values = priors.draw(random, 1)[0]
     layout, shares = priors.layout, special.expit(values[state.SHARES : state.TYPICAL])

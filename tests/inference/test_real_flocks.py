@@ -67,7 +67,9 @@ def test_the_report_states_the_priors_and_the_leaning(result, tmp_path):
 
 
 def test_a_known_incubation_time_is_used(records, result):
-    given = identified(records, SMALL[0], incubation={"vrq-arq": "36 * month", "typical": (2, 4)}).to_dict()
+    known = identified(records, SMALL[0], incubation={"vrq-arq": "36 * month", "typical": (2, 4)})
+    given = known.to_dict()
+    assert known._found.epidemic.priors.typical.interval == pytest.approx((2, 4))
     assert given["mean_incubation"]["ARQ/VRQ"]["estimate"] == pytest.approx(3, rel=0.06)
     assert result.to_dict()["mean_incubation"]["ARQ/VRQ"]["estimate"] < 2.7
     assert given["incubating"]["estimate"] > result.to_dict()["incubating"]["estimate"]
@@ -263,22 +265,6 @@ def test_flocks_that_differ_in_all_their_values():
     check_together(hits, stated, infected)
     ours, of_shares = np.square(errors).mean(0)
     assert ours < of_shares
-
-
-@pytest.mark.slow
-def test_the_leaning_is_what_another_prior_gives(records):
-    """With two years of the records, on which the prior of the typical incubation matters."""
-    early = Farm(years=2)
-    stated = identified(records, early, draws=8000).to_dict()
-    leaning = {
-        (each["prior"], each["factor"] > 1): each["means"]["incubating now"] for each in stated["leaning"]
-    }
-    longer = 2.2 * np.exp(0.5 + 1.96 * 0.5 * np.array([-1, 1]))
-    moved = identified(records, early, draws=8000, incubation=tuple(longer)).to_dict()["incubating"][
-        "estimate"
-    ]
-    change = moved - stated["incubating"]["estimate"]
-    assert leaning["typical incubation", True] - leaning["none", False] == pytest.approx(change, rel=0.4)
 
 
 @pytest.mark.slow

@@ -70,7 +70,8 @@ def _leaning_in_words(epidemic: Epidemic) -> str:
     return (
         "Each row moves one prior by its own standard deviation, and gives the posterior means that follow. "
         f"The number incubating leans most on that of the {prior}, which moves it by {number(change, 2)}; "
-        f"its interval runs from {epidemic.incubating.low:,.0f} to {epidemic.incubating.high:,.0f}."
+        f"its interval runs from {epidemic.incubating.low:,.0f} to {epidemic.incubating.high:,.0f}. "
+        "A change of a few hundredths of an interval's width may be the noise of the draws."
     )
 
 
