@@ -44,7 +44,7 @@ def read_dams(
         table.account.warn(f"the column '{table.find('dam')}' is not used, since there is no column 'id'")
         return None
     table.take("dam", "the id of its dam")
-    rows = {name: row for row in np.flatnonzero(keep) if (name := ids[row])}
+    rows = {name: row for row in np.flatnonzero(keep).tolist() if (name := ids[row])}
     loosely = {folded(name): row for name, row in rows.items()}
     names = table.texts("dam")
     dam = np.array([rows.get(name, loosely.get(folded(name), -1)) if name else -1 for name in names])

@@ -172,20 +172,22 @@ def _live_tests(table: Table) -> tuple[Floats, Floats]:
 def _faults_of_tests(
     results: Floats, times: Floats, birth: Floats, left: Floats
 ) -> Iterator[tuple[np.ndarray, str]]:
-    yield (np.isfinite(results) & np.isnan(times)).any(1), "a test in life has no date"
-    yield (times < birth[:, None]).any(1), "a test in life is before the birth"
-    yield (times > left[:, None]).any(1), "a test in life is after the exit"
     # Simulated records may lie ahead altogether.
     today, latest = in_years(datetime.date.today() + datetime.timedelta(1)), np.fmax.reduce(birth)
-    present = today if latest <= today else np.inf
-    yield (times > present).any(1), "a test in life is in the future"
+    for wrong, cause in (
+        (np.isfinite(results) & np.isnan(times), "has no date"),
+        (times < birth[:, None], "is before the birth"),
+        (times > left[:, None], "is after the exit"),
+        (times > (today if latest <= today else np.inf), "is in the future"),
+    ):
+        yield wrong.sum(1) > 0, f"a test in life {cause}"
 
 
 def _gathered(values: Floats, ids: Sequence[str | None], continued: np.ndarray) -> Floats:
     """With further columns, in which an animal's last row has the values of its earlier rows."""
     last = {name: row for row, name in enumerate(ids) if not continued[row]}
     blocks, used = [values], Counter[int]()
-    for row in np.flatnonzero(continued):
+    for row in np.flatnonzero(continued).tolist():
         target = last[ids[row]]
         used[target] += 1
         if used[target] == len(blocks):

@@ -192,7 +192,7 @@ def _likeliest(flock: Flock, epidemic: Epidemic) -> Table:
             str(as_date(flock.birth[i])),
             f"{epidemic.probability[i]:.0%}",
         ]
-        for i in epidemic.likeliest_first[:_ANIMALS_SHOWN]
+        for i in epidemic.likeliest_first[:_ANIMALS_SHOWN].tolist()
     ]
     return Table(["Animal", "Genotype", "Born", "Probability of infection"], "cctn", cells)
 

@@ -100,7 +100,7 @@ class Epidemic:
     def likeliest_first(self) -> np.ndarray:
         """The numbers of the living animals."""
         order = np.argsort(-self.probability, kind="stable")
-        return order[self.living.any((1, 2))[order]]
+        return order[self.living[order].sum((1, 2)) > 0]
 
 
 class _Values:

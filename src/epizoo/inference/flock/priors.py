@@ -109,11 +109,9 @@ class Priors(NamedTuple):
     def of(cls, flock: Flock, given: Mapping[str, tuple[float, float]]) -> Priors:
         mean_size = (flock.left - flock.arrived).sum() / (flock.stop - flock.start)
         laws = {name: LogNormal.between(*ends) for name, ends in given.items()}
-        return cls(
-            LogNormal(_YEARLY_INFECTIONS.median / (mean_size * flock.season[1]), _YEARLY_INFECTIONS.sd),
-            tuple(map(laws.get, flock.known)),
-            laws.get(TYPICAL_GENOTYPE, cls._field_defaults["typical"]),
-        )
+        median = _YEARLY_INFECTIONS.median / (mean_size * flock.season[1])
+        priors = cls(LogNormal(median, _YEARLY_INFECTIONS.sd), tuple(map(laws.get, flock.known)))
+        return priors._replace(typical=laws.get(TYPICAL_GENOTYPE, priors.typical))
 
     @property
     def layout(self) -> Layout:
