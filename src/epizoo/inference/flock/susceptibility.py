@@ -19,11 +19,10 @@ _FOLLOWED_FOR = 3.0
 
 @dataclass(frozen=True)
 class Shares:
-    """By genotype. The `candidates` have cases enough to be the one that is set to 1."""
+    """By genotype, relative to the highest of those with enough cases."""
 
     of_cases: Floats
     cohort_ratio: Floats
-    candidates: np.ndarray
 
 
 def estimate_shares(flock: Flock, culling: Culling) -> Shares:
@@ -35,6 +34,7 @@ def estimate_shares(flock: Flock, culling: Culling) -> Shares:
         # animals that were all there early enough for their infections to have shown by the end.
         early = flock.watched <= flock.stop - _FOLLOWED_FOR
         spared = np.exp(culling.hazard_up_to(flock.ages[0]) - culling.hazard_up_to(flock.stop - flock.birth))
+        spared *= flock.stop - flock.birth < (culling.max_age or np.inf)
         pressure = np.maximum(
             -np.log(flock.by_genotype(early & flock.alive) / flock.by_genotype(early * spared)), 0
         )
@@ -42,5 +42,4 @@ def estimate_shares(flock: Flock, culling: Culling) -> Shares:
     return Shares(
         shares / shares[candidates].max(),
         np.where(np.isfinite(ratio) & flock.records.dated, ratio, np.nan),
-        candidates,
     )
