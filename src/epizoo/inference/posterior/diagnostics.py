@@ -12,6 +12,7 @@ from arviz_stats.base import array_stats
 from epizoo.aliases import Floats
 from epizoo.inference.profile import Estimate
 
+# Where the effective size of the tails is taken, as in that paper.
 _TAILS = (0.05, 0.95)
 # An interval that holds this share of the prior is little more than the prior's own, which holds 95%. For a
 # normal prior, it is then over two thirds as wide.
@@ -38,7 +39,7 @@ def diagnose(draws: Floats) -> Diagnosis:
 
 def estimate_from(draws: Floats, of_the_prior: Floats, *, is_at_a_bound: bool = False) -> Estimate:
     """The median and the central 95%. It is undetermined if the data have added little to the prior."""
-    median, low, high = np.quantile(draws, [0.5, *_TAILS]).tolist()
+    median, low, high = np.quantile(draws, [0.5, 0.025, 0.975]).tolist()
     estimate = Estimate.between(median, low, high)
     is_the_prior = low < high and ((of_the_prior >= low) & (of_the_prior <= high)).mean() > _LITTLE_MORE
     return (
