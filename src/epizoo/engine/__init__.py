@@ -23,7 +23,7 @@ from epizoo.engine.drivers.observer import Observer, Prediction, Rows, Weights
 from epizoo.engine.drivers.simulate import chosen_grid, simulate
 from epizoo.engine.evaluate.functions import FUNCTIONS
 from epizoo.engine.float64 import in_float64
-from epizoo.engine.runtime import Compiled, cached, precision
+from epizoo.engine.runtime import Compiled, kept_program, precision
 from epizoo.engine.steppers.choice import implicit_grid
 from epizoo.model.times import output_times
 
@@ -41,7 +41,6 @@ __all__ = [
     "Weights",
     "as_function",
     "assess",
-    "cached",
     "chosen_grid",
     "coarser_everywhere",
     "finer",
@@ -49,6 +48,7 @@ __all__ = [
     "implicit_grid",
     "in_float64",
     "judged",
+    "kept_program",
     "not_converged",
     "output_times",
     "precision",

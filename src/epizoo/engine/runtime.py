@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 
 import jax
 
+from epizoo.engine.disk_cache import by_shortcut
 from epizoo.engine.xla import compiled, start_backend
 from epizoo.model.definition import ClockAxis, Definition, Records, SpaceAxis
 from epizoo.model.grid import Grid
@@ -68,8 +69,9 @@ def structure(model: Definition, grid: Grid) -> str:
         )
         for p in model.parameters.values()
     ]
-    time = replace(model.time, stop=0.0, step=None)
-    parts = model.compartments, model.flows, model.initial, model.disease_free, model.outputs, grid.clocks
+    time, sparse = replace(model.time, stop=0.0, step=None), linked(model)
+    laws = sparse.model
+    parts = laws.compartments, laws.flows, laws.initial, laws.disease_free, laws.outputs, grid.clocks
     method = grid.adaptive and grid.adaptive.implicit
     has_coast = model.space is not None and model.space.land is not None
     rows = [
@@ -78,17 +80,7 @@ def structure(model: Definition, grid: Grid) -> str:
         if isinstance(flow, Records)
     ]
     return repr(
-        (
-            time,
-            axes,
-            tables,
-            rows,
-            linked(model).sizes,
-            [dict(part) for part in parts],
-            grid.space,
-            has_coast,
-            method,
-        )
+        (time, axes, tables, rows, sparse.sizes, list(map(dict, parts)), grid.space, has_coast, method)
     )
 
 
@@ -111,10 +103,13 @@ def cached(key: Hashable, make: Callable[[], Value]) -> Value:
 
 
 class Compiled(Generic[Value]):
-    """A function compiled on its first call with each shape of arrays. `seconds` is the time that took."""
+    """A function compiled on its first call with each shape of arrays. `seconds` is the time that took.
 
-    def __init__(self, function: Callable[..., Value]) -> None:
-        self.seconds = 0.0
+    With a `key`, whose `repr` tells all that shapes its trace, a later process need not even trace it.
+    """
+
+    def __init__(self, function: Callable[..., Value], key: Hashable = None) -> None:
+        self.seconds, self._key = 0.0, key
         self._function = jax.jit(function, keep_unused=True)  # as the disk cache needs
         self._programs: dict[Hashable, Callable[..., Value]] = {}
 
@@ -128,6 +123,18 @@ class Compiled(Generic[Value]):
     def _compile(self, shapes: Hashable, arguments: tuple[object, ...]) -> None:
         with _compiling:
             if shapes not in self._programs:
-                began = time.perf_counter()
-                self._programs[shapes] = compiled(self._function.lower(*arguments))
+                began, description = time.perf_counter(), self._described(arguments)
+                kept = by_shortcut(description) if description else None
+                self._programs[shapes] = kept or compiled(self._function.lower(*arguments), description)
                 self.seconds += time.perf_counter() - began
+
+    def _described(self, arguments: tuple[object, ...]) -> str | None:
+        if self._key is None:
+            return None
+        leaves, tree = jax.tree.flatten(arguments)
+        return repr((self._key, tree, list(map(jax.typeof, leaves))))
+
+
+def kept_program(function: Callable[..., Value], key: Hashable) -> Compiled[Value]:
+    """`function` compiled, or an earlier one of the same `key`."""
+    return cached(key, lambda: Compiled(function, key))

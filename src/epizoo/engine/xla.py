@@ -25,7 +25,7 @@ _started = False
 _starting = threading.Lock()
 
 
-def compiled(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+def compiled(lowered: jax.stages.Lowered, description: str | None) -> jax.stages.Compiled:
     text = lowered.as_text()
     in_pieces = text.count("\n") > _ONE_KERNEL_OPERATIONS
     options = _OPTIONS | ({"xla_disable_hlo_passes": "small-while-loop-hoisting"} if in_pieces else {})
@@ -36,7 +36,7 @@ def compiled(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
         except jax.errors.JaxRuntimeError:
             return lowered.compile()  # The options are undocumented, and may go.
 
-    return load_or_compile(lowered, text, options, compile_)
+    return load_or_compile(lowered, text, options, compile_, description)
 
 
 def start_backend() -> None:

@@ -58,10 +58,9 @@ class Likelihood:
         noises = tuple((each.noise, bool(each.unknown_spread)) for each in plan.observed)
         self.pure = partial(_evaluate, observer, entries, noises)
         self.key = observer.key, entries, noises, data.limits is None
-        self._compiled = engine.cached(("likelihood", self.key), lambda: engine.Compiled(self.pure))
-        self._predicted = engine.cached(
-            ("prediction", observer.key, entries),
-            lambda: engine.Compiled(partial(_predict, observer, entries)),
+        self._compiled = engine.kept_program(self.pure, ("likelihood", self.key))
+        self._predicted = engine.kept_program(
+            partial(_predict, observer, entries), ("prediction", observer.key, entries)
         )
         setup = observer.setup(model, grid, rows_on(data.placement, model, grid, observer.holding))
         with engine.precision():

@@ -43,13 +43,14 @@ class Batch:
         self._model, self._grid, self._entries = model, grid, tuple(entries)
         self.names = model.series
         together = count_cells(model, grid) <= _SIDE_BY_SIDE_CELLS and not model.space
+        key = "batch", structure(model, grid), self._entries
 
         def programs() -> tuple[Stepper, Compiled[_Outcome], Compiled[tuple[Array, _Outcome]]]:
             stepper = stepper_for(model, grid)
             run = partial(_series, stepper, self._entries)
-            return stepper, Compiled(partial(_for_each, run, together)), Compiled(partial(_with_slopes, run))
+            for_each = Compiled(partial(_for_each, run, together), ("each", key))
+            return stepper, for_each, Compiled(partial(_with_slopes, run), ("slopes", key))
 
-        key = "batch", structure(model, grid), self._entries
         stepper, self._for_each, self._with_slopes = cached(key, programs)
         looks = np.linspace(model.time.start, model.time.stop, _LOOKS + 1) if times is None else times
         times = np.union1d(looks, counted_from(model, looks)) if times is None else times

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -192,7 +192,7 @@ class Dynamics:
 
     def _programs_on(self, grid: Grid) -> _Programs:
         key = "dynamics", structure(self.model, grid), self.held
-        return cached(key, lambda: _Programs(program_for(self.model, grid, held=self.held).stepper))
+        return cached(key, lambda: _Programs(program_for(self.model, grid, held=self.held).stepper, key))
 
     def _from(self, vector: Floats, step: int = 0) -> State:
         return self._state._replace(stocks=self._unpacked(vector, step))
@@ -221,7 +221,7 @@ class Dynamics:
 
 
 class _Programs:
-    def __init__(self, stepper: Stepper) -> None:
+    def __init__(self, stepper: Stepper, key: Hashable) -> None:
         def push(*arguments: Any) -> tuple[_Reached, Stocks]:
             later, pushed = stepper.push(*arguments)
             return _Reached(later.stocks, later.pace.strain, jnp.zeros(0)), pushed
@@ -230,9 +230,11 @@ class _Programs:
             later = stepper.advance(*arguments)
             return _Reached(later.stocks, later.pace.strain, later.haste)
 
-        self.advance, self.push = Compiled(advance), Compiled(push)
-        self.jacobian: Compiled[Array] = Compiled(jax.jacfwd(partial(_slope, stepper.system), 2))
-        self.occupied: Compiled[Stocks] = Compiled(partial(_inhabitable, stepper.system))
+        self.advance, self.push = Compiled(advance, ("advance", key)), Compiled(push, ("push", key))
+        self.jacobian: Compiled[Array] = Compiled(
+            jax.jacfwd(partial(_slope, stepper.system), 2), ("jacobian", key)
+        )
+        self.occupied: Compiled[Stocks] = Compiled(partial(_inhabitable, stepper.system), ("occupied", key))
 
 
 def _leg(first: int, steps: int) -> Legs:

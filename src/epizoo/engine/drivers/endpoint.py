@@ -48,7 +48,8 @@ class Endpoint:
         def programs() -> tuple[Stepper, Compiled[_Outcome], Compiled[tuple[Array, Array]]]:
             stepper = stepper_for(model, grid)
             run = partial(_outputs, stepper, self._entries)
-            return stepper, Compiled(run), Compiled(jax.jacfwd(run, has_aux=True))
+            forward = Compiled(jax.jacfwd(run, has_aux=True), ("slopes", self._key))
+            return stepper, Compiled(run, self._key), forward
 
         self._stepper, self._values, self._forward = cached(self._key, programs)
         self._inputs, self._legs = inputs_for(model, grid), self._planned(None)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import jax
 import numpy as np
@@ -38,13 +38,17 @@ class Stalled(ComputationError):
 
 
 class Program:
-    """A stepper and its compiled entry points."""
+    """A stepper and its compiled entry points. `key` is all that shapes them."""
 
-    def __init__(self, stepper: Stepper) -> None:
+    def __init__(self, stepper: Stepper, key: Hashable) -> None:
+        def compiled(function: Callable[..., Any]) -> Compiled[Any]:
+            # One that diagnoses lists its checks while it is traced.
+            return Compiled(function, None if stepper.system.diagnosing else (function.__name__, key))
+
         self.stepper = stepper
-        self.start: Compiled[Start] = Compiled(stepper.system.start)
-        self.march: Compiled[tuple[State, Observation]] = Compiled(self._march)
-        self.whole_state: Compiled[dict[str, Array]] = Compiled(self._whole_state)
+        self.start: Compiled[Start] = compiled(stepper.system.start)
+        self.march: Compiled[tuple[State, Observation]] = compiled(self._march)
+        self.whole_state: Compiled[dict[str, Array]] = compiled(self._whole_state)
 
     def _march(self, coefficients: Coefficients, state: State, legs: Legs) -> tuple[State, Observation]:
         return march(self.stepper, coefficients, state, legs, self.stepper.system.observe)
@@ -71,7 +75,7 @@ def program_for(
 ) -> Program:
     key = structure(model, grid), tuple(breakdowns), diagnosing, tuple(held)
     return cached(
-        key, lambda: Program(stepper_for(model, grid, breakdowns, diagnosing=diagnosing, held=held))
+        key, lambda: Program(stepper_for(model, grid, breakdowns, diagnosing=diagnosing, held=held), key)
     )
 
 

@@ -31,13 +31,10 @@ class Nuts:
 
     def __init__(self, likelihood: Likelihood, prior: Prior) -> None:
         self._likelihood, self._prior = likelihood, prior
-        self._transition, self._weighted = engine.cached(
-            ("nuts", likelihood.key, prior.key),
-            lambda: (
-                engine.Compiled(partial(_transition, likelihood.pure, prior)),
-                engine.Compiled(partial(_weighted, prior)),
-            ),
+        self._transition = engine.kept_program(
+            partial(_transition, likelihood.pure, prior), ("nuts", likelihood.key, prior.key)
         )
+        self._weighted = engine.kept_program(partial(_weighted, prior), ("weighted", prior.key))
 
     def start(self, position: Floats, tuning: Tuning, random: np.random.Generator) -> Link:
         score = self._likelihood.score(self._prior.values(position))

@@ -28,7 +28,7 @@ class Formulas:
             return values, values
 
         key, program = ("goal", tuple(roots), tuple(names)), jax.jacfwd(evaluate, has_aux=True)
-        self._program = engine.cached(key, lambda: engine.Compiled(program))
+        self._program = engine.kept_program(program, key)
 
     def __call__(self, leaves: Floats) -> tuple[Floats, Floats]:
         """The value of each root; and its derivative, by row, in each leaf."""
