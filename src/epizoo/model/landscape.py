@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import ndimage
 
 from epizoo.aliases import Floats
 from epizoo.files.rasters import Raster, average_onto
@@ -45,4 +44,6 @@ def _filled(means: Floats) -> Floats:
     missing = np.isnan(means)
     if not missing.any():
         return means
+    from scipy import ndimage  # slow to import, and seldom needed
+
     return means[tuple(ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True))]

@@ -23,7 +23,7 @@ from epizoo.engine.steppers.state import Breakdown, State
 from epizoo.engine.steppers.system import Observation, Start
 from epizoo.errors import ComputationError, InputError
 from epizoo.model.definition import Definition, Event, Records
-from epizoo.model.grid import Grid, count_steps, work_in_a_step
+from epizoo.model.grid import Grid, count_cells, count_steps, work_in_a_step
 from epizoo.model.shortfalls import short_rows_warning
 from epizoo.model.sparse import linked
 
@@ -31,6 +31,8 @@ from epizoo.model.sparse import linked
 _WORK_PER_CALL = 5e7
 # Legs of a small model share a call, since each call costs as much as some hundred of its steps.
 _LEGS_PER_CALL = 16
+# Below this many cells, a copy of the state costs nothing, and one program serves all output times.
+_WORTH_NOT_COPYING = 10_000
 
 
 class Stalled(ComputationError):
@@ -48,10 +50,14 @@ class Program:
         self.stepper = stepper
         self.start: Compiled[Start] = compiled(stepper.system.start)
         self.march: Compiled[tuple[State, Observation]] = compiled(self._march)
+        self.march_straight: Compiled[tuple[State, Observation]] = compiled(self._march_straight)
         self.whole_state: Compiled[dict[str, Array]] = compiled(self._whole_state)
 
     def _march(self, coefficients: Coefficients, state: State, legs: Legs) -> tuple[State, Observation]:
         return march(self.stepper, coefficients, state, legs, self.stepper.system.observe)
+
+    def _march_straight(self, coefficients: Coefficients, state: State, legs: Legs) -> tuple[State, Observation]:
+        return march(self.stepper, coefficients, state, legs, self.stepper.system.observe, straight=True)
 
     def _whole_state(self, coefficients: Coefficients, state: State, position: Array) -> dict[str, Array]:
         reader = self.stepper.system.reader(coefficients, state, position, position)
@@ -63,7 +69,7 @@ class Program:
 
     @property
     def compile_seconds(self) -> float:
-        return self.start.seconds + self.march.seconds + self.whole_state.seconds
+        return sum(each.seconds for each in (self.start, self.march, self.march_straight, self.whole_state))
 
 
 def program_for(
@@ -153,9 +159,10 @@ def _solve(
     legs, reaching = program.stepper.plan(grid, times, max(1, int(steps_per_call / batch)))
     np.asarray(legs.carried)[-1], np.asarray(legs.fresh)[0] = True, stocks is None
     recorder = _Recorder(reaching, frames)
-    state = start.state
+    state, is_large = start.state, count_cells(model, grid) > _WORTH_NOT_COPYING
+    go = program.march_straight if is_large and np.all(legs.carried) else program.march
     for first, some in _batches(legs, batch):
-        following, observed = program.march(start.coefficients, state, some)
+        following, observed = go(start.coefficients, state, some)
         observed = jax.tree.map(np.asarray, observed)
         if not (np.isfinite(observed.totals).all() and np.isfinite(observed.flows).all()):
             if float(following.pace.strain) >= 1:

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Iterable, Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import jax.numpy as jnp
 import numpy as np
@@ -23,6 +23,7 @@ Term = tuple[Array, ...]
 
 _ALWAYS_DENSE = 4096
 _MAX_TERMS = 12
+_LONG_SUM = 32
 
 
 class Algebra:
@@ -32,6 +33,7 @@ class Algebra:
         self.sizes = tuple(sizes)
         self._dense_limit = max(_ALWAYS_DENSE, largest // 8)
         self._contractions: dict[tuple[int, ...], tuple[Term, Array]] = {}
+        self._slices: list[Array] = []
 
     def of(self, array: Array | float) -> Field:
         values = jnp.asarray(array)
@@ -55,6 +57,37 @@ class Algebra:
             # The factors are stored too, so that their ids stay taken.
             self._contractions[key] = factors, _contract(factors, dim)
         return self._contractions[key][1]
+
+    def sliced(self, factor: Array, dim: int, index: Array | int) -> Array:
+        if factor.shape[dim] == 1:
+            return factor
+        part = lax.dynamic_slice_in_dim(factor, index, 1, dim, allow_negative_indices=False)
+        if not self.is_small([factor]):
+            self._slices.append(part := materialised(part))
+        return part
+
+    def to_store(self, field: Field) -> Array:
+        """`field.dense` in one pass, with as few operations on each cell as can be.
+
+        XLA overwrites an array in place only if the result depends on all that reads it, and else makes a
+        copy. So the result is made to wait for the slices.
+        """
+        if self.is_small(factor for term in field.terms for factor in term):
+            return field.dense
+        wait = 1 + 0 * sum(part.ravel()[0] for part in self._slices)
+        return reduce(operator.add, (_product(self._gathered(term, wait)) for term in field.terms))
+
+    def _gathered(self, term: Term, number: Array | int) -> list[Array]:
+        """The factors of `number` times `term`, with the small ones multiplied where that stays small."""
+        small = sorted((each for each in term if self.is_small([each])), key=lambda each: -each.size)
+        hosts: list[Array] = []
+        for factor in small:
+            fits = (i for i, host in enumerate(hosts) if _shape([host, factor]) == host.shape)
+            if (index := next(fits, None)) is None:
+                hosts.append(factor if hosts else factor * number)
+            else:
+                hosts[index] *= factor
+        return [*(each for each in term if not self.is_small([each])), *map(materialised, hosts)]
 
 
 class Field:
@@ -102,12 +135,7 @@ class Field:
 
     def take(self, dim: int, index: Array | int) -> Field:
         """The slice at `index` of `dim`."""
-
-        def sliced(factor: Array) -> Array:
-            if factor.shape[dim] == 1:
-                return factor
-            return lax.dynamic_slice_in_dim(factor, index, 1, dim, allow_negative_indices=False)
-
+        sliced = partial(self.algebra.sliced, dim=dim, index=index)
         return self._tidied([tuple(map(sliced, term)) for term in self.terms])
 
     def settled(self) -> Field:
@@ -124,7 +152,7 @@ class Field:
             if self.algebra.is_small(term):
                 array, rest = _product(term), dims[position:]
                 repeats = math.prod(self.algebra.sizes[d] for d in rest if array.shape[d] == 1)
-                summed = array.sum(rest, keepdims=True)
+                summed = _summed_over(array, rest)
                 return (summed if repeats == 1 else summed * repeats,)
             varying = tuple(factor for factor in term if factor.shape[dim] > 1)
             others = tuple(factor for factor in term if factor.shape[dim] == 1)
@@ -179,3 +207,13 @@ def _contract(factors: Term, dim: int) -> Array:
     first, second = ([d for d, size in enumerate(each.shape) if size > 1] for each in (largest, weights))
     kept = [d for d, size in enumerate(shape) if size > 1]
     return jnp.einsum(largest.squeeze(), first, weights.squeeze(), second, kept).reshape(shape)
+
+
+def _summed_over(array: Array, dims: Sequence[int]) -> Array:
+    """As `_contract`, over several dimensions."""
+    along = [d for d in sorted(dims) if array.shape[d] > 1]
+    lengths = [array.shape[d] for d in along]
+    if math.prod(lengths) < _LONG_SUM:
+        return array.sum(dims, keepdims=True)
+    kept = [1 if d in along else size for d, size in enumerate(array.shape)]
+    return jnp.tensordot(array, jnp.ones(lengths), (along, list(range(len(along))))).reshape(kept)

@@ -143,7 +143,7 @@ class Ledger:
     def close(self) -> State:
         opening, cells = self._opening, self.evaluator.cells
         stocks = {
-            name: jnp.broadcast_to(stock.dense, opening.stocks[name].shape)
+            name: jnp.broadcast_to(self.algebra.to_store(stock), opening.stocks[name].shape)
             for name, stock in self.stocks.items()
         }
         counts = jnp.array([count.dense.reshape(()) for count in self._counts.values()], float)

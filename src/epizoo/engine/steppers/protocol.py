@@ -112,12 +112,17 @@ def march(
     state: State,
     legs: Legs,
     report: Callable[[Coefficients, State, Array, Array], Report],
+    *,
+    straight: bool = False,
 ) -> tuple[State, Report]:
-    """The state after all `legs`, and the `report` of the state, position and time at the end of each."""
+    """The state after all `legs`, and the `report` of the state, position and time at the end of each.
+
+    If no leg goes to the side, the way is `straight`, and needs no copy of the state to come back to.
+    """
 
     def one_leg(state: State, leg: Legs) -> tuple[State, Report]:
         reached = stepper.advance(coefficients, state, leg)
-        following = chosen(jnp.asarray(leg.carried), reached, state)
+        following = reached if straight else chosen(jnp.asarray(leg.carried), reached, state)
         following = following._replace(shortfalls=reached.shortfalls, fault=reached.fault)
         shown = stepper.as_reported(coefficients, reached, leg)
         marks = chosen(jnp.asarray(leg.marked), stepper.system.marks_at(shown), state.marks)
