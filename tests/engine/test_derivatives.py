@@ -85,6 +85,7 @@ def test_the_function_works_without_float64_switched_on():
 
 
 def test_a_new_value_or_stop_compiles_nothing(monkeypatch):
+    monkeypatch.setenv("EPIZOO_CACHE_DIR", "")
     spy = Mock(wraps=stepper.apply_flows)
     monkeypatch.setattr(stepper, "apply_flows", spy)
     final_of(DECAY)

@@ -81,3 +81,58 @@ print(Compiled(jax.numpy.linalg.solve)(np.diag([2.0, 4.0]), np.ones(2)).tolist()
 """
     for task in ("compile", "load"):
         assert subprocess.check_output([sys.executable, "-c", script, task], text=True) == "[0.5, 0.25]\n"
+
+
+@pytest.fixture
+def traces():
+    return Mock()
+
+
+def described(traces, factor=3, x=X):
+    return Compiled(lambda x: (traces(), factor * x)[1], ("scaled", factor))(x).tolist()
+
+
+def test_a_described_program_is_traced_once_for_each_key_and_type(folder, traces):
+    for _ in range(2):
+        assert (described(traces), described(traces, 4)) == ([3, 6], [4, 8])
+        assert [type(each) for each in described(traces, x=np.array([1, 2]))] == [int, int]
+    assert traces.call_count == 3
+
+
+def test_other_source_or_settings_are_traced_afresh(folder, traces, monkeypatch):
+    described(traces)
+    with jax.numpy_rank_promotion("allow"):
+        described(traces)
+    monkeypatch.setattr(disk_cache, "_SOFTWARE_AT_IMPORT", "another release")
+    described(traces)
+    assert traces.call_count == 3
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_lost_shortcut_or_program_is_made_again(folder, traces, which):
+    described(traces)
+    sorted(folder.iterdir())[which].write_bytes(b"")
+    assert described(traces) == described(traces) == [3, 6]
+    assert traces.call_count == 2
+
+
+@pytest.mark.slow
+def test_a_new_process_traces_only_a_model_that_was_edited(folder, tmp_path):
+    script = """
+import sys, epizoo
+from epizoo.engine import runtime
+if sys.argv[2] == "load":
+    runtime.compiled = None
+print(epizoo.run(sys.argv[1], error=False).to_dict()["totals"]["S"][-1])
+"""
+    for rate, task, hazard in [("mu", "trace", 1), ("mu", "load", 2), ("mu * mu", "trace", 4)]:
+        (file := tmp_path / "decay.yaml").write_text(f"""
+epizoo: 1
+time: {{unit: day, start: 0, stop: 1, step: 0.5}}
+parameters: {{mu: {min(hazard, 2)}}}
+compartments: {{S: []}}
+flows: {{death: {{from: S, rate: {rate}}}}}
+initial: {{S: 1}}
+""")
+        printed = subprocess.check_output([sys.executable, "-c", script, file, task])
+        assert float(printed) == pytest.approx(np.exp(-hazard))

@@ -55,6 +55,7 @@ def test_a_chain_of_moves_in_one_day_and_a_row_that_asks_for_too_many(load, step
 
 
 def test_other_rows_compile_nothing(load, monkeypatch):
+    monkeypatch.setenv("EPIZOO_CACHE_DIR", "")
     solution_of(load(TRADE, births=BIRTHS, moves=MOVES), detail=True)
     monkeypatch.setattr(system, "apply_rows", spy := Mock(wraps=system.apply_rows))
     moves = "time,herd,other,count 0,A,C,5 0.5,A,A,2 0.7,A,C,1"

@@ -66,6 +66,7 @@ def assert_agrees(found, loss, start):
 
 
 def test_an_sir_series_agrees_with_scipy_and_is_compiled_once(monkeypatch, tmp_path):
+    monkeypatch.setenv("EPIZOO_CACHE_DIR", "")
     spy = Mock(wraps=equations.rates_of_change)
     monkeypatch.setattr(equations, "rates_of_change", spy)
     data = outbreak(0)

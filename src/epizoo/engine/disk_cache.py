@@ -33,7 +33,7 @@ _SUFFIX = ".program"
 
 
 def by_shortcut(description: str) -> Compiled | None:
-    """The program that an earlier run kept under `description`, with the same code, libraries and settings."""
+    """What an earlier run kept under `description`, with the same code, libraries and settings."""
     if folder := _private_folder():
         # Whatever goes wrong with an entry, tracing gives the right program.
         with suppress(Exception):

@@ -56,7 +56,9 @@ class Program:
     def _march(self, coefficients: Coefficients, state: State, legs: Legs) -> tuple[State, Observation]:
         return march(self.stepper, coefficients, state, legs, self.stepper.system.observe)
 
-    def _march_straight(self, coefficients: Coefficients, state: State, legs: Legs) -> tuple[State, Observation]:
+    def _march_straight(
+        self, coefficients: Coefficients, state: State, legs: Legs
+    ) -> tuple[State, Observation]:
         return march(self.stepper, coefficients, state, legs, self.stepper.system.observe, straight=True)
 
     def _whole_state(self, coefficients: Coefficients, state: State, position: Array) -> dict[str, Array]:

@@ -21,8 +21,10 @@ from epizoo.engine.xla import materialised
 
 Term = tuple[Array, ...]
 
-_ALWAYS_DENSE = 4096
+# Up to this many cells, a pass over the array costs no more than the extra operations that would save it.
+_ALWAYS_DENSE = 1024
 _MAX_TERMS = 12
+# A shorter sum costs less as a loop than the call of a matrix product does.
 _LONG_SUM = 32
 
 
