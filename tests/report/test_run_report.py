@@ -56,6 +56,11 @@ def test_the_flows_of_the_disease_are_told_from_those_of_demography():
         "recovery",
         "disease_deaths",
     ]
+    in_voles, in_people = ["juvenile_infection", "adult_infection"], ["cases", "recovery", "deaths"]
+    assert disease_flows(load("hantavirus").definition) == [
+        *in_voles,
+        *(f"human_{each}" for each in in_people),
+    ]
 
 
 def test_numbers_are_short():

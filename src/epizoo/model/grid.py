@@ -51,7 +51,8 @@ class Adaptive:
 class Grid:
     """A step, the cells of each clock and the cells in space, as `(nx,)` or `(nx, ny)`.
 
-    If the steps are `adaptive`, `step` is the longest.
+    If the steps are `adaptive`, `step` is the longest. Fixed ones are taken `stride` at a time, which must
+    divide every cell: that gives a longer step on the same cells, and needs no other compiled program.
     """
 
     step: float
@@ -59,9 +60,10 @@ class Grid:
     space: tuple[int, ...] = ()
     adaptive: Adaptive | None = None
     notes: tuple[str, ...] = field(default=(), compare=False)
+    stride: int = 1
 
     def __hash__(self) -> int:
-        return hash((self.step, tuple(self.clocks.items()), self.space, self.adaptive))
+        return hash((self.step, tuple(self.clocks.items()), self.space, self.adaptive, self.stride))
 
     @property
     def method(self) -> str:
@@ -116,7 +118,7 @@ def first_step(model: Definition) -> float:
 
 
 def count_steps(model: Definition, grid: Grid) -> int:
-    return max(1, math.ceil(_snap((model.time.stop - model.time.start) / grid.step)))
+    return max(1, math.ceil(_snap((model.time.stop - model.time.start) / grid.step / grid.stride)))
 
 
 def count_cells(model: Definition, grid: Grid) -> int:

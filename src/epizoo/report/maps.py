@@ -16,7 +16,7 @@ from epizoo.model.definition import Definition
 from epizoo.model.infection import infection_of
 from epizoo.report.charts import SHADES, Chart, HeatMap, Lines, Scale
 from epizoo.report.model import moment
-from epizoo.report.run_charts import time_scale
+from epizoo.report.run_charts import is_new_case, time_scale
 from epizoo.report.tables import number
 
 if TYPE_CHECKING:
@@ -129,9 +129,7 @@ def layers(model: Definition, detail: Detail, frames: Sequence[int]) -> list[Lay
     others = [name for name in infection.diseased or model.compartments if name not in hosts or not infected]
     found += [Layer(f"Density of {name}", unit, density([name])) for name in others if (name,) != hosts]
     for flow in model.flows.values():
-        if flow.infects or (
-            flow.target in infection.diseased and set(flow.sources) - set(infection.diseased)
-        ):
+        if flow.infects or is_new_case(flow, infection.diseased):
             found.append(Layer(flow.name, f"{unit}, since the start", density([flow.name])))
     return [layer for layer in found if np.nan_to_num(layer.values).any()]
 

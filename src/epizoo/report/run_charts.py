@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epizoo.aliases import Floats
 from epizoo.model.calendar import to_dates
-from epizoo.model.definition import ClockAxis, Definition, GroupAxis, Timing, is_sudden
+from epizoo.model.definition import ClockAxis, Definition, Flow, GroupAxis, Timing, Transition, is_sudden
+from epizoo.model.expressions import Number
+from epizoo.model.infection import infection_of, law_of
 from epizoo.report.charts import GREY, PALETTE, Bars, Chart, HeatMap, Lines, Scale, colours_for
 from epizoo.report.model import moment
 
@@ -49,15 +51,29 @@ def population_charts(solution: Solution) -> list[Chart]:
 
 
 def disease_flows(model: Definition) -> list[str]:
-    """New infections, and the flows that only the infected take. Without infections, every flow."""
+    """New cases, and then the flows that only the diseased take. Without infections, every flow.
+
+    Left out are what befalls the habitat, and a move that the healthy make by the same law, such as maturing.
+    """
     flows = [flow for flow in model.flows.values() if not is_sudden(flow)]
-    infected = {flow.target for flow in model.flows.values() if flow.infects}
-    susceptible = {source for flow in model.flows.values() if flow.infects for source in flow.sources}
-    if not infected:
+    if not any(flow.infects for flow in model.flows.values()):
         return [flow.name for flow in flows]
-    for _ in model.compartments:
-        infected |= {f.target for f in flows if f.target not in susceptible and infected & set(f.sources)}
-    return [flow.name for flow in flows if flow.infects or (flow.sources and set(flow.sources) <= infected)]
+    diseased = set(infection_of(model, by_value=False).diseased)
+
+    def law(flow: Flow) -> object:
+        # Two plain numbers may be equal by chance.
+        by_chance = isinstance(flow, Transition) and isinstance(flow.rate, Number)
+        return flow.name if by_chance else (getattr(flow, "axis", None), bool(flow.target), law_of(flow))
+
+    of_the_healthy = {law(flow) for flow in flows if not diseased & {*flow.sources, flow.target}}
+    animals = [f for f in flows if f.sources and not model.compartments[f.sources[0]].continuous]
+    cases = [f for f in flows if f.infects or (f in animals and is_new_case(f, diseased))]
+    fates = [f for f in animals if set(f.sources) <= diseased and law(f) not in of_the_healthy]
+    return list(dict.fromkeys(flow.name for flow in (*cases, *fates)))
+
+
+def is_new_case(flow: Flow, diseased: Collection[str]) -> bool:
+    return flow.target in diseased and any(source not in diseased for source in flow.sources)
 
 
 def incidence_charts(solution: Solution) -> list[Chart]:

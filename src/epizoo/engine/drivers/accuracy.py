@@ -9,11 +9,10 @@ An error is NaN if it is unknown, and infinite if the solution has not converged
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -107,19 +106,27 @@ def assess(
     for direction in _directions(grid):
         parts[direction] = corrections[direction] = unknown
         base = next(each for each in _stand_ins(model, grid, direction, cost) if each == grid or on(each))
-        for ladder in _ladders(model, base, direction, unnoticed / cost, _AFFORDABLE / cost):
-            # The coarsest first, since it is the likeliest to fail.
-            rungs = list(itertools.takewhile(bool, map(on, ladder[::-1])))[::-1]
-            if len(rungs) < len(ladder) or (len(ladder) == 2 and parts[direction] is not unknown):
+        for route in _routes(model, base, direction, unnoticed / cost, _AFFORDABLE / cost):
+            if len(route[0].grids) == 2 and parts[direction] is not unknown:
                 continue
-            found = _limits(on(base), rungs, _ratios(ladder, direction))
-            parts[direction], corrections[direction] = unknown | found.errors, unknown | found.shifts
+            # The coarsest first, since it is the likeliest to fail.
+            if not all(on(each) for ladder in route for each in (*ladder.grids[::-1], ladder.judged)):
+                continue
+            found = [_limits(on(each.judged), list(map(on, each.grids)), each.ratios) for each in route]
+            parts[direction] = unknown | _added([each.errors for each in found])
+            corrections[direction] = unknown | _added([each.shifts for each in found])
             if size is None:
                 break
-            doubtful = ladder[0] == base and size(unknown | found.erratic, values) > _WORTH_SETTLING
+            from_coarser = route[0].grids[0] == base
+            doubtful = from_coarser and size(unknown | found[0].erratic, values) > _WORTH_SETTLING
             if not (doubtful or size(parts[direction], values) > WORRYING_ERROR):
                 break
     return Assessment(values, parts, corrections)
+
+
+def _added(parts: list[dict[Key, Floats]]) -> dict[Key, Floats]:
+    shared = (key for key in parts[0] if all(key in each for each in parts))
+    return {key: np.sum([each[key] for each in parts], 0) for key in shared}
 
 
 def _directions(grid: Grid) -> tuple[Direction, ...]:
@@ -134,6 +141,41 @@ def _stand_ins(model: Definition, grid: Grid, direction: Direction, cost: float)
         if cheaper and cost * work_of(model, grids[0]) > _UNNOTICED / 10:
             grids.insert(0, cheaper)
     return grids
+
+
+class _Ladder(NamedTuple):
+    """The `grids`, from fine to coarse, by which one is `judged`."""
+
+    judged: Grid
+    grids: list[Grid]
+    ratios: list[float]
+
+
+def _routes(
+    model: Definition, grid: Grid, direction: Direction, unnoticed: float, affordable: float
+) -> Iterator[list[_Ladder]]:
+    """Ways to the error of `grid`, each the sum of its ladders. The later ones are dearer and surer."""
+    for grids in _ladders(model, grid, direction, unnoticed, affordable):
+        yield [_Ladder(grid, grids, _ratios(grids, direction))]
+        if direction == "time" and grids[0] == grid and len(grids) == 3:
+            apart = _step_and_cells_apart(grid)
+            if apart and work_of(model, apart[1].grids[0]) <= affordable:
+                yield apart
+
+
+def _step_and_cells_apart(grid: Grid) -> list[_Ladder]:
+    """Longer steps on the same cells; and finer and coarser cells, all at one long step.
+
+    Coarser cells alone often mislead, as when a season fills just one. This sees finer ones at a fraction of
+    the cost of a finer grid.
+    """
+    shared = math.gcd(*(clock.steps_per_cell for clock in grid.clocks.values()))
+    if not shared or shared % 4:
+        return []
+    longest, doubling = math.gcd(shared, 8), [1.0, 2.0, 4.0]
+    cells = [replace(grid.scaled(time=each / 2), stride=int(longest / each)) for each in doubling]
+    steps = [replace(grid, stride=int(each)) for each in doubling]
+    return [_Ladder(grid, steps, doubling), _Ladder(cells[1], cells, doubling)]
 
 
 def _ladders(

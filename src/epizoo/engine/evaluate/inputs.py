@@ -55,6 +55,7 @@ class Inputs(NamedTuple):
 
     values: dict[str, ArrayLike]
     step: ArrayLike
+    stride: ArrayLike
     # Scales the arrivals by every flow marked `infects`, and not its drain on the source. R0 is one over the
     # scale at which a rare infection is steady.
     infection_scale: ArrayLike
@@ -103,6 +104,7 @@ def inputs_for(model: Definition, grid: Grid) -> Inputs:
     return Inputs(
         values=values,
         step=np.float64(grid.step),
+        stride=np.float64(grid.stride),
         infection_scale=np.float64(1),
         land=land_cover(model, grid),
         maps=parameter_maps(model, grid),

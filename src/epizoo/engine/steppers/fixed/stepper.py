@@ -70,9 +70,9 @@ class FixedStepper:
         rows, reaching = [Legs(0, 0.0, start, fresh=True, carried=True)], []
         for time in times:
             position = (time - start) / grid.step
-            whole = math.floor(position + _SAME_TIME)
+            whole = math.floor((position + _SAME_TIME) / grid.stride) * grid.stride
             while reached < whole:
-                following = min(whole, reached + (longest or whole))
+                following = min(whole, reached + (longest or whole) * grid.stride)
                 rows.append(Legs(reached, float(following), start + following * grid.step, False, True))
                 reached = following
             if position - whole > _SAME_TIME:
@@ -96,10 +96,11 @@ class FixedStepper:
     def advance(self, coefficients: Coefficients, state: State, leg: Legs) -> State:
         system, (first, last, _, fresh, *_) = self.system, map(jnp.asarray, leg)
         schedule, step = system.schedule(coefficients), coefficients.inputs.step
+        stride = lax.stop_gradient(jnp.asarray(coefficients.inputs.stride))
 
         def iterate(progress: _Progress) -> _Progress:
             state, index, begin, passed, _, search = progress
-            end = jnp.minimum(last - index, 1.0)
+            end = jnp.minimum(last - index, stride)
             due = cut = jnp.asarray(False)
             if system.events:
                 which, elapsed, turn = system.upcoming(
@@ -124,8 +125,9 @@ class FixedStepper:
                 state = state._replace(pace=state.pace._replace(taken=state.pace.taken + 1))
             # The rest of a step that an event has cut is taken even with no length: it has a derivative.
             whole = ~(due | cut)
+            following = index + whole * stride.astype(index.dtype)
             return _Progress(
-                state, index + whole, jnp.where(whole, 0.0, end), passed, whole & (index + 1 >= last), search
+                state, following, jnp.where(whole, 0.0, end), passed, whole & (following >= last), search
             )
 
         passed = schedule.passed((first + jnp.where(fresh, -_SAME_TIME, _SAME_TIME)) * step)
