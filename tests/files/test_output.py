@@ -50,13 +50,14 @@ def test_levels_come_back_in_pandas_and_only_a_file_beyond_ascii_has_a_mark(tmp_
 
 def test_a_disk_that_fills_inside_a_netcdf_file(tmp_path):
     script = """
-import pathlib, resource, numpy, xarray
+import pathlib, resource, numpy
 from epizoo.errors import InputError
-from epizoo.files.output import staged_folder, write_netcdf
+from epizoo.files.netcdf import Arrays, write_netcdf
+from epizoo.files.output import staged_folder
 resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 try:
     with staged_folder(pathlib.Path("out")) as folder:
-        write_netcdf(folder / "result.nc", xarray.Dataset({"S": ("t", numpy.arange(1e4))}))
+        write_netcdf(folder / "result.nc", Arrays({"S": (("t",), numpy.arange(1e4), {})}, {}, {}))
 except InputError as error:
     print(error)
 """

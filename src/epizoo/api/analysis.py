@@ -11,13 +11,15 @@ from epizoo.api.call import PathLike
 from epizoo.api.model import ModelLike, begin
 from epizoo.api.progress import progress_bar
 from epizoo.errors import OK, InputError
-from epizoo.files.output import write_csv, write_netcdf
+from epizoo.files.netcdf import write_netcdf
+from epizoo.files.output import write_csv
 from epizoo.language import Changes, Source
 from epizoo.language.changes import Cells
 from epizoo.language.changes import Value as Time
 from epizoo.language.ranges import Limits, every_entry, read_valid_ranges
 from epizoo.report import analysis_page
 from epizoo.report.charts import Chart
+from epizoo.report.dataset import run_arrays
 from epizoo.report.tables import Summary
 from epizoo.spelling import spelt
 
@@ -127,10 +129,8 @@ class AnalysisResult(BaseResult):
     @property
     def dataset(self) -> xr.Dataset | None:
         """The equilibrium by each axis, over one period if it is a cycle, as `Result.dataset` gives a run."""
-        from epizoo.report.dataset import to_dataset
-
         course = self._survey.course
-        return None if course is None else to_dataset(course, self.warnings)
+        return None if course is None else run_arrays(course, self.warnings).as_dataset()
 
     @property
     def thresholds(self) -> list[dict[str, Any]]:
@@ -234,5 +234,5 @@ class AnalysisResult(BaseResult):
         if self._scan:
             points = self.points.drop(columns="equilibrium", errors="ignore")
             write_csv(folder / "points.csv", list(points.columns), points.itertuples(index=False))
-        if (dataset := self.dataset) is not None:
-            write_netcdf(folder / "equilibrium.nc", dataset)
+        if (course := self._survey.course) is not None:
+            write_netcdf(folder / "equilibrium.nc", run_arrays(course, self.warnings))

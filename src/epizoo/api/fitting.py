@@ -15,7 +15,8 @@ from epizoo.api.progress import progress_bar
 from epizoo.errors import InputError
 from epizoo.files.account import Account
 from epizoo.files.draws import POSTERIOR, by_chain_and_draw, posterior_group, variables
-from epizoo.files.output import write_csv, write_netcdf
+from epizoo.files.netcdf import Arrays, write_netcdf
+from epizoo.files.output import write_csv
 from epizoo.files.tables import TableOptions
 from epizoo.inference.data.observations import read_data
 from epizoo.inference.options import Method
@@ -131,7 +132,7 @@ class FitResult(BaseResult):
         """The draws, in the groups that ArviZ expects."""
         import xarray as xr
 
-        return xr.DataTree.from_dict(self._groups())
+        return xr.DataTree.from_dict({name: each.as_dataset() for name, each in self._groups().items()})
 
     @property
     def forecast(self) -> pd.DataFrame:
@@ -197,7 +198,7 @@ class FitResult(BaseResult):
         marginals = found.posterior.derived_marginals if derived else found.posterior.marginals
         return {key: row | marginals[key]._asdict() for key, row in rows.items()}
 
-    def _groups(self) -> dict[str, xr.Dataset]:
+    def _groups(self) -> dict[str, Arrays]:
         found, posterior = self._fit, self._posterior
         flag = "diverging" if found.method == "bayes" else "failed"
         observed = {

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from epizoo.aliases import Floats
 from epizoo.api.base import BaseResult
-from epizoo.files.output import write_csv, write_netcdf
+from epizoo.files.netcdf import write_netcdf
+from epizoo.files.output import write_csv
 from epizoo.language import Source
 from epizoo.model.calendar import to_dates
 from epizoo.model.grid import count_cells
 from epizoo.report.charts import Chart
+from epizoo.report.dataset import run_arrays
 from epizoo.report.names import Names
 from epizoo.report.run_charts import output_charts, population_charts
 from epizoo.report.run_tables import run_summary
@@ -106,9 +108,7 @@ class Result(OverTime):
     @property
     def dataset(self) -> xr.Dataset:
         """The series, each compartment and flow by each of its axes, and the final state: `result.nc`."""
-        from epizoo.report.dataset import to_dataset
-
-        return to_dataset(self._solution, self.warnings)
+        return run_arrays(self._solution, self.warnings).as_dataset()
 
     @property
     def error(self) -> float | None:
@@ -156,5 +156,5 @@ class Result(OverTime):
 
     def _write(self, folder: Path) -> None:
         self._write_by_time(folder / "series.csv", self._solution.series.merged())
-        write_netcdf(folder / "result.nc", self.dataset)
+        write_netcdf(folder / "result.nc", run_arrays(self._solution, self.warnings))
         self._write_model(folder)

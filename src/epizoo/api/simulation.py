@@ -10,12 +10,14 @@ from epizoo.api.call import PathLike
 from epizoo.api.model import ModelLike, begin
 from epizoo.api.progress import progress_bar
 from epizoo.api.result import OverTime
-from epizoo.files.output import ANIMALS, write_csv, write_netcdf
+from epizoo.files.netcdf import write_netcdf
+from epizoo.files.output import ANIMALS, write_csv
 from epizoo.language import Changes, Source
 from epizoo.language.changes import Cells
 from epizoo.language.changes import Value as Time
 from epizoo.report import simulation_charts
 from epizoo.report.charts import Chart
+from epizoo.report.dataset import simulation_arrays
 from epizoo.report.names import Names
 from epizoo.report.simulation_tables import simulation_summary, statistic_columns
 from epizoo.report.tables import Summary
@@ -103,7 +105,7 @@ class SimulationResult(OverTime):
     @property
     def dataset(self) -> xr.Dataset:
         """Every series, by run and time: `runs.nc`."""
-        return self._dataset().copy(deep=True)
+        return simulation_arrays(self._found, self.warnings).as_dataset()
 
     @property
     def animals(self) -> pd.DataFrame | None:
@@ -123,11 +125,6 @@ class SimulationResult(OverTime):
 
     def _columns(self) -> dict[str, Any]:
         return statistic_columns(Names(self._source.definition), self._found.spreads, self._found.fade_out)
-
-    def _dataset(self) -> xr.Dataset:
-        from epizoo.report.dataset import runs_dataset
-
-        return runs_dataset(self._found, self.warnings)
 
     def _data(self) -> dict[str, Any]:
         found, model, spreads = self._found, self._source.definition, self._found.spreads
@@ -168,7 +165,7 @@ class SimulationResult(OverTime):
 
     def _write(self, folder: Path) -> None:
         self._write_by_time(folder / "summary.csv", self._columns())
-        write_netcdf(folder / "runs.nc", self._dataset())
+        write_netcdf(folder / "runs.nc", simulation_arrays(self._found, self.warnings))
         if (records := self._found.records) is not None:
             columns = records.columns
             write_csv(folder / ANIMALS, list(columns), zip(*columns.values(), strict=True))

@@ -5,17 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.cells import storable
+from epizoo.files.netcdf import Arrays
 from epizoo.spelling import spelt
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 POSTERIOR = "posterior.nc"
 _FORMAT_VERSION = 1
@@ -33,29 +31,28 @@ class Draws(NamedTuple):
 
 def posterior_group(
     draws: Mapping[str, Floats], free: Collection[str], method: str, is_trusted: bool
-) -> xr.Dataset:
+) -> Arrays:
     """Each of `draws` is by chain and draw."""
     found = by_chain_and_draw(draws)
-    for each in found.data_vars.values():
-        each.attrs["free"] = int(each.attrs["key"] in free)
-    return found.assign_attrs(format_version=_FORMAT_VERSION, method=method, converged=int(is_trusted))
+    for _, _, attributes in found.variables.values():
+        attributes["free"] = int(attributes["key"] in free)
+    found.attributes.update(format_version=_FORMAT_VERSION, method=method, converged=int(is_trusted))
+    return found
 
 
-def by_chain_and_draw(arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+def by_chain_and_draw(arrays: Mapping[str, np.ndarray]) -> Arrays:
     chains, draws = next(iter(arrays.values())).shape
     return variables(arrays, {"chain": np.arange(chains), "draw": np.arange(draws)})
 
 
-def variables(arrays: Mapping[str, np.ndarray], coordinates: Mapping[str, np.ndarray]) -> xr.Dataset:
+def variables(arrays: Mapping[str, np.ndarray], coordinates: Mapping[str, np.ndarray]) -> Arrays:
     """netCDF allows no slash in a name, so each variable has its true one as the attribute `key`."""
-    import xarray as xr
-
-    found = xr.Dataset(coords=coordinates)
+    found = Arrays({}, {name: ((name,), values, {}) for name, values in coordinates.items()}, {})
     for key, array in arrays.items():
         name = re.sub(r"^\W|/", "_", storable(key)).strip()
-        while name in found or name in _TAKEN:
+        while name in found.variables or name in _TAKEN:
             name += "_"
-        found[name] = tuple(coordinates), array, {"key": key}
+        found.variables[name] = tuple(coordinates), array, {"key": key}
     return found
 
 

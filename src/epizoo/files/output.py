@@ -1,28 +1,23 @@
-"""Writing results: CSV that is safe to open in a spreadsheet, netCDF, and folders never left half written."""
+"""Writing results: CSV that is safe to open in a spreadsheet, and folders never left half written."""
 
 from __future__ import annotations
 
 import codecs
 import csv
-import io
 import itertools
 import math
 import re
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from epizoo.errors import InputError
 from epizoo.files.cells import protect, storable
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 RESULTS = Path("results")
 REPORT = "report.html"
@@ -45,7 +40,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object
 
     Excel needs a byte order mark to read UTF-8. A file that is all ASCII has none, for plainer readers' sake.
     """
-    with _writing_to(path):
+    with writing_to(path):
         with path.open("w+", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows(map(_fields, itertools.chain([columns], rows)))
             file.seek(0)
@@ -64,50 +59,15 @@ def _fields(row: Sequence[object]) -> Iterator[str]:
             yield "" if value is None else protect(storable(str(value)))
 
 
-def write_netcdf(path: Path, content: xr.Dataset | Mapping[str, xr.Dataset]) -> None:
-    """A dataset, or groups of them by name. A variable whose name netCDF cannot hold is left out.
-
-    The file is built in memory, because HDF5 crashes the process if the disk fills as it writes.
-    """
-    import xarray as xr
-
-    file = io.BytesIO()
-    if isinstance(content, xr.Dataset):
-        _storable_dataset(content).to_netcdf(file, engine="h5netcdf")
-    else:
-        groups = {name: _storable_dataset(each) for name, each in content.items()}
-        xr.DataTree.from_dict(groups).to_netcdf(file, engine="h5netcdf")
-    with _writing_to(path):
-        path.write_bytes(file.getbuffer())
-
-
-def _storable_dataset(dataset: xr.Dataset) -> xr.Dataset:
-    dataset = dataset.drop_vars([name for name in map(str, dataset) if "/" in name or storable(name) != name])
-    texts = {name: each for name, each in dataset.variables.items() if each.dtype.kind in "OU"}
-    dataset = dataset.copy().assign(
-        {
-            name: (each.dims, np.vectorize(_stored, [object])(each.values), each.attrs)
-            for name, each in texts.items()
-        }
-    )
-    for attributes in (dataset.attrs, *(each.attrs for each in dataset.variables.values())):
-        attributes.update({key: _stored(value) for key, value in attributes.items()})
-    return dataset
-
-
-def _stored(value: object) -> object:
-    return storable(value) if isinstance(value, str) else value
-
-
 def check_writable(target: Path) -> None:
     """Refuse a folder that could not take results, before any time is spent on computing them."""
-    with _writing_to(target):
+    with writing_to(target):
         _new_staging_folder(target).rmdir()
 
 
 def discard(file: Path) -> None:
     """Remove a file, if there is one."""
-    with _writing_to(file):
+    with writing_to(file):
         file.unlink(missing_ok=True)
 
 
@@ -117,7 +77,7 @@ def staged_folder(target: Path) -> Iterator[Path]:
 
     Files of the same names are replaced, all or none; other files in `target` are left alone.
     """
-    with _writing_to(target):
+    with writing_to(target):
         staging = _new_staging_folder(target)
         try:
             (staging / "new").mkdir()
@@ -136,12 +96,12 @@ def new_results_folder(name: str) -> Path:
     label = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] or "model"
     stem = f"{label}-{datetime.now():%Y%m%d-%H%M%S}"
     names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
-    with _writing_to(RESULTS):
+    with writing_to(RESULTS):
         return next(path for each in names if not (path := RESULTS / each).exists())
 
 
 @contextmanager
-def _writing_to(target: Path) -> Iterator[None]:
+def writing_to(target: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Runs as xarray Datasets: the contents of `result.nc` and of `runs.nc`."""
+"""Runs as named arrays: the contents of `result.nc` and of `runs.nc`."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from epizoo.aliases import Floats
+from epizoo.files.netcdf import Arrays, Variables
 from epizoo.model.calendar import to_dates
 from epizoo.model.definition import Definition, GroupAxis, SpaceAxis
 from epizoo.model.grid import count_cells
@@ -21,11 +21,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-Variables = dict[str, tuple[tuple[str, ...], Any, dict[str, Any]]]
 
-
-def to_dataset(solution: Solution, warnings: Sequence[str]) -> xr.Dataset:
-    """A copy, which the caller may change."""
+def run_arrays(solution: Solution, warnings: Sequence[str]) -> Arrays:
     model, names = solution.definition, Names(solution.definition)
     variables = _series(model, solution.series.merged(), (names.time,))
     coordinates = _times(model, solution.times, names) | _levels_of_outputs(model)
@@ -38,10 +35,10 @@ def to_dataset(solution: Solution, warnings: Sequence[str]) -> xr.Dataset:
             frames = solution.times[list(detail.map_frames)]
             coordinates[map_time] = ((map_time,), frames, {"time_unit": model.time.unit})
         variables |= _breakdowns(model, detail, names, map_time) | _final_state(model, detail, names)
-    return xr.Dataset(variables, coordinates, _attributes(solution, warnings)).copy(deep=True)
+    return Arrays(variables, coordinates, _attributes(solution, warnings))
 
 
-def runs_dataset(found: Simulation, warnings: Sequence[str]) -> xr.Dataset:
+def simulation_arrays(found: Simulation, warnings: Sequence[str]) -> Arrays:
     """It shares the values of the runs, which may be too many to copy."""
     model, names = found.definition, Names(found.definition)
     run = names.claim("run")
@@ -64,7 +61,7 @@ def runs_dataset(found: Simulation, warnings: Sequence[str]) -> xr.Dataset:
         if herds.infected is not None:
             about = {"long_name": "share of the runs in which the level has an infected animal at that time"}
             variables[names.claim(f"infected_by_{axis}")] = ((time, axis), herds.infected, about)
-    return xr.Dataset(variables, coordinates, _about(model, attributes, warnings))
+    return Arrays(variables, coordinates, _about(model, attributes, warnings))
 
 
 def _times(model: Definition, values: Floats, names: Names) -> Variables:
