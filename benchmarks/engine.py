@@ -4,7 +4,7 @@ import tempfile
 
 import jax
 import numpy as np
-from harness import best_of, command, in_fresh_process, model_file, row
+from harness import best_of, command, model_file, row
 
 import epizoo
 
@@ -29,10 +29,6 @@ for name in ("prion", "scrapie-flock", "hantavirus"):
     solves[name] = warm["seconds"]["solve"]
     ratio = solves[name] / limit(warm["cells"], warm["steps"])
     row(name, cold["seconds"]["compile"], solves[name], f"{warm['error']:.2%}", ratio)
-
-whole = min(command("run", "scrapie-flock", "--set", f"K={value}")[1] for value in (0.04, 0.05, 0.06))
-importing = min(in_fresh_process("-c", "import jax.numpy")[1] for _ in range(3))
-row("The whole command", f"{whole:.2f} s", f"importing JAX {importing:.2f} s", whole / importing)
 
 row("prion", "Cells", "Steps", "Solve, s", "Peak MB")
 for label, change in [

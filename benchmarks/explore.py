@@ -1,4 +1,4 @@
-"""From a slider's move to the page redrawn in Chromium, beside a warm solve. The aim is 100 ms more."""
+"""From a slider's move to the page redrawn in Chromium, beside a warm solve."""
 
 import shutil
 import statistics

@@ -1,4 +1,4 @@
-"""The time to refuse input just past a limit, beside that to check the smallest model. The aim is 2 s."""
+"""The time to refuse input just past a limit, beside that to check the smallest model."""
 
 import subprocess
 import sys
