@@ -224,6 +224,21 @@ def test_with_two_strains_r0_and_the_growth_rate_are_each_given_their_own():
     assert "5, in slow" in result.to_text()
 
 
+def test_a_search_from_the_fast_strain_finds_the_slow_one_though_it_has_one_cell_of_a_thousand():
+    found = analysis_of("""
+        time: {unit: day, start: 0, stop: 100, step: 1/50}
+        axes: {since: {kind: duration, max: 20}}
+        compartments: {S: [], slow: [], fast: [since]}
+        flows:
+          first: {from: S, to: slow, rate: 0.005 * slow, infects: true}
+          second: {from: S, to: fast, rate: 0.02 * total(fast), infects: true}
+          cure_slow: {from: slow, to: S, rate: 0.1}
+          cure_fast: {from: fast, to: S, rate: 1}
+        initial: {S: 100}
+    """)
+    assert [found["R0"], found["growth_rate"]] == pytest.approx([5, 1], rel=1e-3)
+
+
 SIS = """
     time: {unit: day, start: 0, stop: 300}
     parameters: {beta: 0.0005}

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
+from epizoo.analysis.arnoldi import ritz_pairs
 from epizoo.analysis.newton import fixed_point
 from epizoo.analysis.spectrum import leading_multipliers
 from epizoo.errors import ComputationError
@@ -45,15 +46,28 @@ def neutral_ones(count):
     return 1 + np.linspace(-9e-7, 9e-7, count)
 
 
-@pytest.mark.parametrize("count", [3, 30])
-def test_neutral_multipliers_do_not_hide_the_next(count):
-    assert leading_of(neutral_ones(count), 200) == pytest.approx(0.5, rel=1e-4)
+@pytest.mark.parametrize(("count", "size"), [(3, 200), (30, 200), (100, 3000)])
+def test_neutral_multipliers_do_not_hide_the_next(count, size):
+    assert leading_of(neutral_ones(count), size) == pytest.approx(0.5, rel=1e-4)
 
 
 def test_a_multiplier_just_above_one_is_told_from_a_neutral_one():
     assert leading_of([1 + 2e-5, 1], 200) == pytest.approx(1 + 2e-5, abs=1e-6)
 
 
-def test_stability_is_not_claimed_from_neutral_multipliers_alone():
+def test_stability_is_not_claimed_from_neutral_multipliers_alone(monkeypatch):
+    """ARPACK, unlike one basis, tells the neutral ones apart, and so finds nothing else."""
+    monkeypatch.setattr("epizoo.analysis.spectrum.ritz_pairs", lambda *_, **__: None)
     with pytest.raises(ComputationError, match="all neutral"):
         leading_of(neutral_ones(100), 3000)
+
+
+def test_arnoldi_stops_when_it_has_converged_and_gives_up_when_it_has_not():
+    multipliers, products = np.append(2, 0.01 * np.linspace(-1, 1, 199)), []
+    operator = LinearOperator((200, 200), lambda x: products.append(x) or multipliers * x, dtype=float)
+    values, vectors = ritz_pairs(operator, np.ones(200), count=1, tolerance=1e-7, most=30)
+    assert values == pytest.approx([2], rel=1e-7)
+    assert np.abs(vectors[:, 0]) == pytest.approx(np.eye(200)[0], abs=1e-7)
+    assert len(products) < 8
+    cycle = aslinearoperator(np.roll(np.eye(200), 1, axis=0))
+    assert ritz_pairs(cycle, np.arange(200.0) ** 9, count=1, tolerance=1e-7, most=30) is None

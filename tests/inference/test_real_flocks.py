@@ -40,7 +40,7 @@ def result(records):
 
 
 def test_the_same_records_give_the_same_result_on_any_number_of_cores(records, result, monkeypatch):
-    monkeypatch.setattr("epizoo.stochastic.threads.cores", lambda: 3)
+    monkeypatch.setattr("epizoo.threads.cores", lambda: 3)
     again = identified(records, SMALL[0], cull=10)
     assert again.to_dict() == result.to_dict()
     assert again.animals.equals(result.animals)

@@ -154,10 +154,10 @@ def _headlines(findings: Findings, report: Progress) -> _Headlines:
     values |= {
         _Key("free", name): each for (name, axes), each in findings.disease_free_counts.items() if not axes
     }
-    report("R0", 0.2)
+    report("R0 and equilibrium", 0.2)
+    findings.find_side_by_side()
     numbers = {"growth": findings.growth_rate, "R0": findings.r0, "R_initial": findings.r_initial}
     values |= {_Key(kind): each for kind, each in numbers.items() if each is not None}
-    report("equilibrium", 0.5)
     if found := findings.equilibrium:
         values |= {_Key("total", *key): each for key, each in found.counts.items()}
         for rank, rate in enumerate(found.eigenvalues):

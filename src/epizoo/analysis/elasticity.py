@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from epizoo.analysis.findings import Findings
 from epizoo.analysis.long_term import LongTermModel
 from epizoo.errors import EpizooError
 from epizoo.model.definition import Entry
+from epizoo.threads import on_all_cores
 
 # Steps in log p, which balance truncation against the error of the growth rate: for central differences of a
 # rate that is exact to rounding, and for one-sided differences of one from Arnoldi's method.
@@ -53,7 +55,7 @@ def elasticities(findings: Findings, entries: Mapping[str, Entry]) -> dict[str, 
                 return math.nan
             perturbed = Findings(changed, start, same_outcomes=True)
             assert perturbed.rare is not None
-            return perturbed.rare.growth_rate(threshold)
+            return perturbed.rare.growth_rate(threshold, same_leader=True)
 
         if not np.nan_to_num(findings.model.parameters[name].values.flat[list(indices)]).any():
             return 0.0
@@ -64,8 +66,11 @@ def elasticities(findings: Findings, entries: Mapping[str, Entry]) -> dict[str, 
                 2 * _ONE_SIDED_STEP
             )
 
-    by_scale = slope(lambda change: rare.growth_rate(threshold + change))
-    return {key: by_parameter(*entry) / by_scale + 0.0 for key, entry in entries.items()}
+    by_scale = slope(lambda change: rare.growth_rate(threshold + change, same_leader=True))
+    rare.growth_rate(threshold)  # Each search starts from this shape.
+    jobs = [partial(by_parameter, *entry) for entry in entries.values()]
+    slopes = on_all_cores(jobs) if long_term.worth_threads else [job() for job in jobs]
+    return {key: each / by_scale + 0.0 for key, each in zip(entries, slopes, strict=True)}
 
 
 def noise_of_elasticities(long_term: LongTermModel, value: float) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from epizoo.engine import Dynamics
 from epizoo.model.definition import Definition
 from epizoo.model.infection import hosts_first, infection_of, law_of
 from epizoo.model.response import stocks_in
+from epizoo.threads import on_all_cores
 
 # Each compartment in all, under `(name, ())`, and by each of its groups, under `(name, (axis,))`.
 Counts = dict[tuple[str, tuple[str, ...]], Floats]
@@ -71,7 +73,8 @@ class Findings:
     def __init__(
         self, long_term: LongTermModel, start: StartingPoints | None = None, *, same_outcomes: bool = False
     ) -> None:
-        self._start = self.starting_points = start or StartingPoints()
+        self._start = start or StartingPoints()
+        self._found: dict[str, Any] = {}
         self._same_outcomes = same_outcomes
         self.long_term, self.model = long_term, long_term.model
         self.dynamics = Dynamics(self.model, long_term.grid)
@@ -83,6 +86,15 @@ class Findings:
         self.hosts = self._populations[0]
         self._solved_for = _influencing_hosts(self.model, self.hosts)
 
+    @property
+    def starting_points(self) -> StartingPoints:
+        return replace(self._start, **self._found)
+
+    def find_side_by_side(self) -> None:
+        """The reproduction numbers and the equilibrium, which share nothing once the seed is known."""
+        if self.long_term.worth_threads and self.growth_rate is not None and self._seeded.any():
+            on_all_cores([lambda: (self.r0, self.r_initial), lambda: (self.equilibrium,)])
+
     @cached_property
     def disease_free(self) -> DiseaseFree:
         found = disease_free_state(
@@ -92,7 +104,7 @@ class Findings:
             self._start.disease_free,
             same_fates=self._same_outcomes,
         )
-        self.starting_points = replace(self.starting_points, disease_free=found)
+        self._found.update(disease_free=found)
         return found
 
     @cached_property
@@ -125,15 +137,15 @@ class Findings:
         if self.rare is None:
             return None
         rate = self.rare.growth_rate()
-        self.starting_points = replace(self.starting_points, eigenvector=self.rare.shape)
+        self._found.update(eigenvector=self.rare.shape)
         return rate
 
     @cached_property
     def r0(self) -> float | None:
         if self.rare is None or self.growth_rate is None:
             return 0.0 if self.has_infection else None
-        r0 = self.rare.reproduction_number(self.growth_rate, self._start.r0)
-        self.starting_points = replace(self.starting_points, eigenvector=self.rare.shape, r0=r0)
+        r0 = self.rare.reproduction_number(self._start.r0)
+        self._found.update(eigenvector=self.rare.shape, r0=r0)
         return r0
 
     @cached_property
@@ -157,7 +169,7 @@ class Findings:
             else free.dynamics.holding(uninfected, state)
         )
         rare = RareInfection(self.long_term, held, state, infection.infectious, self.rare.shape)
-        return rare.reproduction_number(rare.growth_rate(), self.r0)
+        return rare.reproduction_number(self.r0)
 
     @cached_property
     def long_run(self) -> LongRun:
@@ -174,7 +186,7 @@ class Findings:
         guess = guess if guess is not None and len(guess) == len(self._seeded) else None
         found = self._with_disease.run_on(self._seeded, guess=guess, brief=cannot_invade)
         equilibrium = found.state if found.kind == "settles" else None
-        self.starting_points = replace(self.starting_points, equilibrium=equilibrium)
+        self._found.update(equilibrium=equilibrium)
         return (
             LongRun("fades", found.state)
             if cannot_invade and found.kind == "unknown" and not found.failure

@@ -11,6 +11,7 @@ import math
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
@@ -28,8 +29,13 @@ _LARGEST_LOG_R0 = math.log(1e9)
 _R0_TOLERANCE_IF_DENSE, _R0_TOLERANCE, _ARNOLDI_TOLERANCE = 1e-10, 1e-6, 1e-7
 # A map that multiplies the infection by more than this, or its inverse, risks overflow: it is cut in eight.
 _LARGEST_GROWTH, _SHORTENING = 1e60, 8
-# Added to an eigenvector, so that the next search starts with a part in every cell.
+# Added to an eigenvector, so that it has a part in every cell.
 _SHAPE_FLOOR = 1e-12
+# At another scale another strain may lead. So a search starts with this share spread over each compartment,
+# which is far above Arnoldi's tolerance.
+_FRESH_SHARE = 1e-3
+# Two logarithms of a scale that differ by this little do so by rounding.
+_SAME_SCALE = 1e-14
 # Stands in for an infinite rate, between which and a finite one Brent's method cannot interpolate.
 _LARGEST_RATE = 1e12
 # The rounding error of a multiplier over one step.
@@ -54,15 +60,33 @@ class RareInfection:
         self.cells, self._rounding = self._map.live, 0.0
         # The dominant eigenvector on those cells, as last found. Each search starts from it.
         self.shape = np.ones(self.cells.sum()) if shape is None else shape
+        self._found: dict[float, tuple[float, Floats]] = {}
+        self._infectious = infectious
 
-    def growth_rate(self, log_scale: float = 0.0) -> float:
-        """Per unit of time, with the arrivals by the flows that infect multiplied by exp(`log_scale`)."""
+    def growth_rate(self, log_scale: float = 0.0, *, same_leader: bool = False) -> float:
+        """Per unit of time, with the arrivals by the flows that infect multiplied by exp(`log_scale`).
+
+        With `same_leader`, the caller knows that `shape` is all but right.
+        """
+        log_scale = next((each for each in self._found if abs(each - log_scale) < _SAME_SCALE), log_scale)
+        if log_scale not in self._found:
+            start = self.shape if same_leader else self.shape / self.shape.sum() + _FRESH_SHARE * self._even
+            self._found[log_scale] = self._search(log_scale, start), self.shape
+        rate, self.shape = self._found[log_scale]
+        return rate
+
+    @cached_property
+    def _even(self) -> Floats:
+        masks = (self._map.dynamics.cells_of([name])[self.cells] for name in self._infectious)
+        return np.sum([mask / max(mask.sum(), 1) for mask in masks], 0)
+
+    def _search(self, log_scale: float, start: Floats) -> float:
         scaled = replace(self._map, dynamics=self._map.dynamics.scaled(math.exp(log_scale)))
         if self._long_term.has_jacobian:
             return self._spectral_bound(scaled.dynamics.jacobian(scaled.rest)[np.ix_(self.cells, self.cells)])
         while True:
             jacobian = scaled.jacobian(scaled.rest, np.ones(len(scaled.rest)))
-            growth = np.abs(first := jacobian @ self.shape).sum() / self.shape.sum()
+            growth = np.abs(first := jacobian @ start).sum() / start.sum()
             in_range, cycle = 1 / _LARGEST_GROWTH < growth < _LARGEST_GROWTH, self._long_term.cycle
             if in_range or self._long_term.period or scaled.steps == cycle:
                 break
@@ -96,16 +120,13 @@ class RareInfection:
         cause = dynamics.failure(self._map.rest, self._map.steps) or "a rate has no finite derivative"
         return ComputationError(f"{dynamics.model.name}: in the disease-free state, {cause}")
 
-    def reproduction_number(self, growth_rate: float, guess: float | None = None) -> float:
+    def reproduction_number(self, guess: float | None = None) -> float:
         """The number by which those arrivals must be divided to make the growth rate zero."""
-        rates = {0.0: growth_rate}
 
         def rate(log_scale: float) -> float:
-            if log_scale not in rates:
-                rates[log_scale] = self.growth_rate(log_scale)
-            return float(np.clip(rates[log_scale], -_LARGEST_RATE, _LARGEST_RATE))
+            return float(np.clip(self.growth_rate(log_scale), -_LARGEST_RATE, _LARGEST_RATE))
 
-        if growth_rate == 0:
+        if (growth_rate := self.growth_rate()) == 0:
             return 1.0
         # An infection that nobody loses has the rate 0 at best, which rounding must not pass for a root.
         floor = (
@@ -119,9 +140,9 @@ class RareInfection:
                 return math.inf if growth_rate > 0 else 0.0
             widening = max(_SHORTEST_WIDENING, min(abs(far), _LONGEST_WIDENING))
             near, far = far, far + math.copysign(widening, far)
+        accuracy = _R0_TOLERANCE_IF_DENSE if self._long_term.small else _R0_TOLERANCE
         # The rate is close to linear in the scale itself, so Brent's method seeks the root there.
         ends = {math.exp(end): end for end in (near, far)}
-        accuracy = _R0_TOLERANCE_IF_DENSE if self._long_term.small else _R0_TOLERANCE
         scale = brentq(
             lambda s: rate(ends.get(s, math.log(s))),
             min(ends),

@@ -42,7 +42,11 @@ class Ladder:
 
     def assess(self, read: Callable[[Findings], Mapping[Key, ArrayLike]]) -> engine.Assessment[Key]:
         return engine.assess(
-            self.long_term.model, self.long_term.grid, lambda grid: read(self.on(grid)), cost=RUNS_IN_FINDINGS
+            self.long_term.model,
+            self.long_term.grid,
+            lambda grid: read(self.on(grid)),
+            cost=RUNS_IN_FINDINGS,
+            side_by_side=self.long_term.worth_threads,
         )
 
 

@@ -73,6 +73,11 @@ class LongTermModel:
         )
 
     @property
+    def worth_threads(self) -> bool:
+        """Whether the time goes to machine code; and not to adaptive steps, which change as they are used."""
+        return not (self.small or self.grid.adaptive)
+
+    @property
     def span(self) -> float:
         """A time in which the model is expected to show much of its behaviour."""
         time = self.model.time

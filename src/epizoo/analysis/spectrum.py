@@ -1,6 +1,7 @@
 """The leading multipliers of a map, as rates per unit of time: for a period's map, Floquet exponents.
 
-Large maps use the implicitly restarted Arnoldi method of ARPACK (Lehoucq, Sorensen and Yang 1998).
+Large maps use Arnoldi's method; and if one basis is not enough, the implicit restarts of ARPACK (Lehoucq,
+Sorensen and Yang 1998).
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from epizoo.aliases import Floats
+from epizoo.analysis.arnoldi import ritz_pairs
 from epizoo.analysis.long_term import LongTermModel
 from epizoo.analysis.step_map import StepMap
 from epizoo.errors import ComputationError
@@ -20,6 +22,8 @@ from epizoo.errors import ComputationError
 # Arnoldi's basis has this many vectors for each eigenvalue wanted, and three more: well above ARPACK's
 # minimum of two, since a restart costs more simulations than a wider basis does.
 _BASIS_PER_EIGENVALUE = 6
+# Before any restart, it may have this many more. Their memory is touched only if they are needed.
+_SPARE_VECTORS = 24
 # Up to this size, forming the matrix takes no more products than one Arnoldi basis.
 _TOO_FEW_FOR_ARNOLDI = 24
 # Bounds the time that a search which will not converge can take.
@@ -57,7 +61,9 @@ def eigenpairs(
         if dense or operator.shape[0] <= max(basis, _TOO_FEW_FOR_ARNOLDI):
             values, vectors = np.linalg.eig(as_matrix(operator))
         else:
-            values, vectors = eigs(operator, count, v0=start, ncv=basis, tol=tolerance, maxiter=_RESTARTS)
+            values, vectors = ritz_pairs(
+                operator, start, count=count, tolerance=tolerance, most=basis + _SPARE_VECTORS
+            ) or eigs(operator, count, v0=start, ncv=basis, tol=tolerance, maxiter=_RESTARTS)
     except (ArpackError, np.linalg.LinAlgError) as error:
         raise ComputationError("the search for a leading eigenvalue did not converge") from error
     order = np.argsort(-np.abs(values), kind="stable")

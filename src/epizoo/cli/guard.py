@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import _thread
 import atexit
+import gc
 import io
 import os
 import signal
@@ -17,6 +18,8 @@ from epizoo.cli.terminal import complain
 from epizoo.errors import EpizooError, EpizooWarning, InputError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+# Importing JAX makes some hundred thousand objects and no garbage, and Python would look for it every 700.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def guarded(command: Callable[[], object]) -> int:
@@ -55,7 +58,9 @@ def as_process(command: Callable[[], object]) -> int:
     def leave() -> None:
         if status == INTERRUPTED:
             os._exit(status)
+        gc.freeze()  # A last collection would only delay the end.
 
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(leave)  # before the command's own, so that it runs after them
     status = guarded(command)
     return status

@@ -17,13 +17,14 @@ from epizoo.engine.xla import compiled, start_backend
 from epizoo.model.definition import ClockAxis, Definition, Records, SpaceAxis
 from epizoo.model.grid import Grid
 from epizoo.model.sparse import linked
+from epizoo.threads import leave_if_unwanted
 
 Value = TypeVar("Value")
 
 _KEPT_IN_MEMORY = 64
 _kept: OrderedDict[Hashable, Any] = OrderedDict()
-# A worker with several threads still compiles each program once.
-_compiling = threading.RLock()
+# Programs share their steppers, so one is made or traced at a time. They may be compiled side by side.
+_tracing = threading.RLock()
 # Held only to look into `_kept`, so that what is compiled can run while another thread compiles.
 _keeping = threading.Lock()
 
@@ -90,7 +91,7 @@ def cached(key: Hashable, make: Callable[[], Value]) -> Value:
         if key in _kept:
             _kept.move_to_end(key)
             return _kept[key]
-    with _compiling:
+    with _tracing:
         with _keeping:
             if key in _kept:
                 return _kept[key]
@@ -112,8 +113,10 @@ class Compiled(Generic[Value]):
         self.seconds, self._key = 0.0, key
         self._function = jax.jit(function, keep_unused=True)  # as the disk cache needs
         self._programs: dict[Hashable, Callable[..., Value]] = {}
+        self._compiling = threading.Lock()
 
     def __call__(self, *arguments: object) -> Value:
+        leave_if_unwanted()
         shapes = tuple(getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(arguments))
         with precision():
             if shapes not in self._programs:
@@ -121,11 +124,21 @@ class Compiled(Generic[Value]):
             return self._programs[shapes](*arguments)
 
     def _compile(self, shapes: Hashable, arguments: tuple[object, ...]) -> None:
-        with _compiling:
+        description = self._described(arguments)
+        self._keep(shapes, lambda: by_shortcut(description) if description else None)
+        if shapes not in self._programs:
+            # Never while `_compiling` is held, for which a thread that is tracing may wait.
+            with _tracing:
+                began, lowered = time.perf_counter(), self._function.lower(*arguments)
+                self.seconds += time.perf_counter() - began
+            self._keep(shapes, lambda: compiled(lowered, description))
+
+    def _keep(self, shapes: Hashable, make: Callable[[], Callable[..., Value] | None]) -> None:
+        with self._compiling:
             if shapes not in self._programs:
-                began, description = time.perf_counter(), self._described(arguments)
-                kept = by_shortcut(description) if description else None
-                self._programs[shapes] = kept or compiled(self._function.lower(*arguments), description)
+                began = time.perf_counter()
+                if program := make():
+                    self._programs[shapes] = program
                 self.seconds += time.perf_counter() - began
 
     def _described(self, arguments: tuple[object, ...]) -> str | None:

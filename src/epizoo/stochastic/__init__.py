@@ -3,6 +3,5 @@
 from epizoo.stochastic.faults import Notes
 from epizoo.stochastic.scheme import METHODS, Scheme
 from epizoo.stochastic.simulator import Lives, Runs, Simulator
-from epizoo.stochastic.threads import cores, on_all_cores
 
-__all__ = ["METHODS", "Lives", "Notes", "Runs", "Scheme", "Simulator", "cores", "on_all_cores"]
+__all__ = ["METHODS", "Lives", "Notes", "Runs", "Scheme", "Simulator"]

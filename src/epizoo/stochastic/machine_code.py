@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 from epizoo.files.cache import private_folder
 from epizoo.stochastic.structs import Plan, Run, Sweep
-from epizoo.stochastic.threads import in_threads
+from epizoo.threads import in_threads
 
 _MOST_FOLDERS = 500
 _SEAL = "digest"

@@ -15,7 +15,7 @@ from epizoo.model.grid import memory_available
 from epizoo.stochastic.codes import LOG_COLUMNS, NONE, SHORTFALL_COLUMNS, Room, Status
 from epizoo.stochastic.machine_code import kernel
 from epizoo.stochastic.structs import Ints, Plan, Run
-from epizoo.stochastic.threads import cores, in_threads
+from epizoo.threads import cores, in_threads
 
 _MOST_ANIMALS, _BYTES_FOR_AN_ANIMAL = 5_000_000, 200
 _FIRST_ROOM, _GROWTH, _LISTED_FOR_AN_ANIMAL = 2**14, 8, 8

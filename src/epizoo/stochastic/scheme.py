@@ -16,7 +16,7 @@ from epizoo.model.times import output_times
 from epizoo.stochastic.codes import Kind, Status
 from epizoo.stochastic.planning.planner import Planner
 from epizoo.stochastic.runner import Outcome, make_runs
-from epizoo.stochastic.threads import cores
+from epizoo.threads import cores
 
 METHODS = ("exact", "steps")
 # Steps are cheaper once a run passes both of these: events in all, and for each count that would step.

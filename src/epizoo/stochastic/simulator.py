@@ -19,7 +19,7 @@ from epizoo.stochastic.runner import Outcome, frames_of, make_runs
 from epizoo.stochastic.scheme import Scheme, choose_scheme
 from epizoo.stochastic.structs import Ints
 from epizoo.stochastic.swarm import Swarm
-from epizoo.stochastic.threads import cores, in_threads
+from epizoo.threads import cores, in_threads
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from epizoo.stochastic.faults import explain
 from epizoo.stochastic.planning.planner import Planner
 from epizoo.stochastic.runner import finish_batch, new_run
 from epizoo.stochastic.structs import Ints, Plan
-from epizoo.stochastic.threads import cores
+from epizoo.threads import cores
 
 # Each core may hold two generations of states, and needs room to copy one.
 _COPIES = 6

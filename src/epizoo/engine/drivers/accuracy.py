@@ -10,8 +10,9 @@ An error is NaN if it is unknown, and infinite if the solution has not converged
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,7 +23,8 @@ from epizoo.engine.drivers.mending import mended, without_negatives
 from epizoo.engine.solution import Approximation, ErrorEstimate
 from epizoo.errors import ComputationError
 from epizoo.model.definition import Definition
-from epizoo.model.grid import Grid, count_steps, oversize, work_of
+from epizoo.model.grid import Grid, count_cells, count_steps, oversize, work_of
+from epizoo.threads import on_all_cores
 
 Key = TypeVar("Key")
 Values = Mapping[str, Floats]
@@ -43,6 +45,8 @@ _OF_THE_NEXT_DIFFERENCE = 1 / 48
 _TIGHTENING, _TIGHTEST = 64, 1e-14
 # Cells times steps that go unnoticed, and that are worth spending to settle a doubt: 0.1 s, and some seconds.
 _UNNOTICED, _AFFORDABLE = 1e8, 4e9
+# Grids of up to this many cells take under a gigabyte, and may be solved at the same time.
+_LIGHT = 3e6
 # An error this small beside the largest count is rounding noise.
 _NOISE = 1e-13
 # With fewer steps or cells than this, half as many would say nothing.
@@ -83,11 +87,13 @@ def assess(
     *,
     cost: float = 1.0,
     size: Callable[[Mapping[Key, Floats], Mapping[Key, Floats]], float] | None = None,
+    side_by_side: bool = False,
 ) -> Assessment[Key]:
     """The results that `solver` gives on `grid`, with their errors. It is asked for a few other grids.
 
     The values along the last dimension of a result converge together. One call of `solver` takes `cost` runs.
     `size` gives the relative error from the errors and values; if that is in doubt, finer grids are tried.
+    With `side_by_side`, it may be called from several threads at once.
     """
     solved: dict[Grid, Mapping[Key, Floats]] = {}
 
@@ -110,7 +116,10 @@ def assess(
             if len(route[0].grids) == 2 and parts[direction] is not unknown:
                 continue
             # The coarsest first, since it is the likeliest to fail.
-            if not all(on(each) for ladder in route for each in (*ladder.grids[::-1], ladder.judged)):
+            wanted = [each for ladder in route for each in (*ladder.grids[::-1], ladder.judged)]
+            if side_by_side and all(solved.get(each, True) for each in wanted):
+                on_all_cores([partial(on, each) for each in _worth_a_thread(model, wanted, solved)])
+            if not all(map(on, wanted)):
                 continue
             found = [_limits(on(each.judged), list(map(on, each.grids)), each.ratios) for each in route]
             parts[direction] = unknown | _added([each.errors for each in found])
@@ -122,6 +131,13 @@ def assess(
             if not (doubtful or size(parts[direction], values) > WORRYING_ERROR):
                 break
     return Assessment(values, parts, corrections)
+
+
+def _worth_a_thread(model: Definition, wanted: list[Grid], solved: Collection[Grid]) -> list[Grid]:
+    """Those with a program of their own, and no great need of memory; the dearest first."""
+    fresh = [each for each in dict.fromkeys(wanted) if each not in solved and (each.clocks or each.space)]
+    light = [each for each in fresh if count_cells(model, each) <= _LIGHT]
+    return sorted(light, key=lambda each: -work_of(model, each)) if light[1:] else []
 
 
 def _added(parts: list[dict[Key, Floats]]) -> dict[Key, Floats]:
@@ -331,7 +347,9 @@ def _largest(series: Floats) -> float:
 
 def estimate(model: Definition, grid: Grid, solver: Callable[[Grid], Values]) -> ErrorEstimate:
     """The error of a run's series. A failure on every other grid is raised, since the run would fail too."""
-    found = assess(model, grid, solver, size=lambda *both: max(relative(model, *both).values()))
+    found = assess(
+        model, grid, solver, size=lambda *both: max(relative(model, *both).values()), side_by_side=True
+    )
     if all(np.isnan(each).all() for each in found.errors.values()):
         solver(finer(grid))
     return _summary(model, found.errors, found.parts, found.values, extrapolated=False)

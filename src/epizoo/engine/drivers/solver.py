@@ -195,7 +195,7 @@ def _solve(
         },
         warnings=tuple(_warnings(model, start, state)),
         compile_seconds=compiling,
-        solve_seconds=time.perf_counter() - began - compiling,
+        solve_seconds=max(time.perf_counter() - began - compiling, 0.0),
     )
 
 

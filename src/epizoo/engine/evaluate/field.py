@@ -76,17 +76,17 @@ class Algebra:
         """
         if self.is_small(factor for term in field.terms for factor in term):
             return field.dense
-        wait = 1 + 0 * sum(part.ravel()[0] for part in self._slices)
-        return reduce(operator.add, (_product(self._gathered(term, wait)) for term in field.terms))
+        wait = 0 * sum(part.ravel()[0] for part in self._slices)
+        return reduce(operator.add, (_product(self._gathered(term)) for term in field.terms)) + wait
 
-    def _gathered(self, term: Term, number: Array | int) -> list[Array]:
-        """The factors of `number` times `term`, with the small ones multiplied where that stays small."""
+    def _gathered(self, term: Term) -> list[Array]:
+        """The factors of `term`, with the small ones multiplied where that stays small."""
         small = sorted((each for each in term if self.is_small([each])), key=lambda each: -each.size)
         hosts: list[Array] = []
         for factor in small:
             fits = (i for i, host in enumerate(hosts) if _shape([host, factor]) == host.shape)
             if (index := next(fits, None)) is None:
-                hosts.append(factor if hosts else factor * number)
+                hosts.append(factor)
             else:
                 hosts[index] *= factor
         return [*(each for each in term if not self.is_small([each])), *map(materialised, hosts)]

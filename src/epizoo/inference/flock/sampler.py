@@ -15,8 +15,8 @@ from epizoo.aliases import Floats
 from epizoo.inference.flock.histories import Histories
 from epizoo.inference.flock.priors import Priors
 from epizoo.inference.flock.state import CLEAN, COUNTS, FIRST_SLOT, NODES, SCATTER, TYPICAL, Chain
-from epizoo.stochastic import on_all_cores
 from epizoo.stochastic.machine_code import loaded
+from epizoo.threads import on_all_cores
 
 # Four chains from scattered starts show whether they agree (Vehtari and others 2021).
 CHAINS = 4

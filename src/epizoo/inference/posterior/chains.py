@@ -18,7 +18,7 @@ import numpy as np
 
 from epizoo.aliases import Floats, Progress
 from epizoo.inference.posterior.diagnostics import diagnose
-from epizoo.stochastic import on_all_cores
+from epizoo.threads import on_all_cores
 
 CHAINS = 4
 WANTED_SIZE, _WANTED_IN_THE_TAILS, WANTED_R_HAT = 1000, 400, 1.01

@@ -28,7 +28,8 @@ from epizoo.model.definition import Definition
 from epizoo.model.fit_plan import SPREADS, FitPlan
 from epizoo.model.seeds import checked_seed
 from epizoo.spelling import spelt
-from epizoo.stochastic import Simulator, on_all_cores
+from epizoo.stochastic import Simulator
+from epizoo.threads import on_all_cores
 
 # The likelihood that is stated is the mean of so many filters, which by default have so many particles.
 _FILTERS, _PARTICLES_TO_EVALUATE = 10, 2000

@@ -18,7 +18,7 @@ from epizoo.inference.maximise import latin_hypercube
 from epizoo.inference.posterior.chains import Link, Trace, Tuning
 from epizoo.inference.posterior.filter import Filter, Filtered
 from epizoo.inference.posterior.prior import Prior
-from epizoo.stochastic import on_all_cores
+from epizoo.threads import on_all_cores
 
 _REPLICATES, _ADJUSTMENTS = 16, 5
 # Work in events, as measured: to plan a filter, and to copy and weigh a particle. The most takes some

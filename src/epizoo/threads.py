@@ -12,6 +12,20 @@ from typing import TypeVar
 Value = TypeVar("Value")
 
 _SECONDS_BETWEEN_LOOKS = 0.05
+# An event for each `in_threads` that this thread works for, set once its result is no longer wanted.
+_unwanted: contextvars.ContextVar[tuple[threading.Event, ...]] = contextvars.ContextVar(
+    "unwanted", default=()
+)
+
+
+class _Abandoned(BaseException):
+    """No job is to catch this."""
+
+
+def leave_if_unwanted() -> None:
+    """End a job here, after Ctrl-C or the failure of another."""
+    if any(each.is_set() for each in _unwanted.get()):
+        raise _Abandoned
 
 
 def cores() -> int:
@@ -23,24 +37,30 @@ def in_threads(jobs: list[Callable[[], Value]], meanwhile: Callable[[], object] 
         return [jobs[0]()]
     results: dict[int, Value] = {}
     errors: list[BaseException] = []
+    over = threading.Event()
 
     def attempt(number: int) -> None:
+        _unwanted.set((*_unwanted.get(), over))
         try:
             results[number] = jobs[number]()
         except BaseException as error:
             errors.append(error)
+            over.set()
 
     threads = [
         threading.Thread(target=contextvars.copy_context().run, args=(attempt, number), daemon=True)
         for number in range(len(jobs))
     ]
-    for thread in threads:
-        thread.start()
-    for thread in threads:
-        while thread.is_alive():
-            thread.join(_SECONDS_BETWEEN_LOOKS)
-            if meanwhile:
-                meanwhile()
+    try:
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            while thread.is_alive():
+                thread.join(_SECONDS_BETWEEN_LOOKS)
+                if meanwhile:
+                    meanwhile()
+    finally:
+        over.set()
     if errors:
         raise errors[0]
     return [results[number] for number in range(len(jobs))]
