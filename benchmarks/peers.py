@@ -104,7 +104,9 @@ initial: {S: 1, I: 0.1 * (x < 40) * (y < 40)}
 
     # Its Euler method needs a step below 0.01 here, and Runge-Kutta is unstable beyond 1/3.
     exact = theirs(("runge-kutta", 0.1))
-    ours = loosest(lambda step: series(model, "SI", [40], step), (0.5, 0.25, 0.125, 0.08, 0.05), exact, 1e-3)
+    ours = loosest(
+        lambda step: series(model, "SI", [40], step), [40 / n for n in range(80, 800, 20)], exact, 1e-3
+    )
     compare("py-pde", ours, loosest(theirs, [("runge-kutta", 1 / 3), ("runge-kutta", 0.25)], exact, 1e-3))
 
 

@@ -11,7 +11,7 @@ non-negative and conservative.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -21,10 +21,11 @@ from jax import Array, lax
 
 from epizoo.engine.evaluate.audit import Audit
 from epizoo.engine.evaluate.evaluator import Evaluator
+from epizoo.engine.evaluate.field import Field
 from epizoo.engine.evaluate.functions import divide
 from epizoo.engine.geometry.layout import Layout
 from epizoo.engine.steppers.fixed.line_exponential import diffuse_lines
-from epizoo.engine.steppers.fixed.substeps import MOST_SUBSTEPS, EulerStep, shifted
+from epizoo.engine.steppers.fixed.substeps import MOST_SUBSTEPS, EulerStep, neighbours
 from epizoo.engine.steppers.ledger import Ledger
 from epizoo.engine.steppers.rates import diffusion_coefficient
 from epizoo.engine.xla import materialised
@@ -38,29 +39,48 @@ class _Medium(NamedTuple):
 
     cover: Array
     faces: tuple[Array, ...]
+    step: EulerStep
 
 
-def diffuse(ledger: Ledger, duration: Array, *, backwards: bool, reversible: bool) -> None:
-    """Let every compartment with a `diffusion` spread for `duration`."""
-    moving = [
-        each for each in ledger.model.compartments.values() if each.diffusion and each.name not in ledger.held
-    ]
-    if not moving:
-        return
-    counts = {
-        each.name: jnp.broadcast_to(ledger.stocks[each.name].dense, ledger.layout.shape(each.axes))
-        for each in moving
-    }
+class Diffusion:
+    """Lets every compartment with a `diffusion` spread for `duration`, as often as it is asked in a step."""
 
-    def spread(reader: Evaluator, duration: Array) -> dict[str, Array]:
-        media = {each.name: _medium(each, reader, ledger.audit, duration) for each in moving}
-        return _spread(counts, media, ledger.layout, backwards, reversible)
+    def __init__(self, ledger: Ledger, duration: Array, *, reversible: bool) -> None:
+        self._ledger, self._duration, self._reversible = ledger, duration, reversible
+        compartments = ledger.model.compartments.values()
+        self._moving = [each for each in compartments if each.diffusion and each.name not in ledger.held]
+        self._media: dict[Hashable, _Medium] = {}
 
-    reader = ledger.reader()
-    if any(each.diffusion and each.diffusion.reads_state for each in moving):
-        halfway = {name: ledger.algebra.of(each) for name, each in spread(reader, duration / 2).items()}
-        reader = ledger.evaluator.seeing(ledger.stocks | halfway)
-    ledger.update({name: ledger.algebra.of(each) for name, each in spread(reader, duration).items()})
+    def apply(self, *, backwards: bool) -> None:
+        ledger, moving = self._ledger, self._moving
+        if not moving:
+            return
+        counts = {
+            each.name: jnp.broadcast_to(ledger.stocks[each.name].dense, ledger.layout.shape(each.axes))
+            for each in moving
+        }
+
+        def spread(media: Mapping[str, _Medium]) -> dict[str, Field]:
+            later = _spread(counts, media, ledger.layout, backwards, self._reversible)
+            return {name: ledger.algebra.of(each) for name, each in later.items()}
+
+        if any(each.diffusion and each.diffusion.reads_state for each in moving):
+            halfway = spread(self._through(ledger.reader(), self._duration / 2, {}))
+            media = self._through(ledger.evaluator.seeing(ledger.stocks | halfway), self._duration, {})
+        else:
+            media = self._through(ledger.reader(), self._duration, self._media)
+        ledger.update(spread(media))
+
+    def _through(
+        self, reader: Evaluator, duration: Array, known: dict[Hashable, _Medium]
+    ) -> dict[str, _Medium]:
+        """Each compartment's medium. Those that are alike share one, which is then `known`."""
+        media = {}
+        for each in self._moving:
+            if (key := (each.diffusion, each.within, each.axes)) not in known:
+                known[key] = _medium(each, reader, self._ledger.audit, duration)
+            media[each.name] = known[key]
+        return media
 
 
 def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration: Array) -> _Medium:
@@ -73,13 +93,12 @@ def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration:
     )
     faces = []
     for count, size, stride in zip(layout.space_cells, space.size, _strides(layout), strict=True):
-        beyond, cover_beyond = (
-            shifted(each, -stride, dim) if each.shape[dim] > 1 else each for each in (coefficient, cover)
-        )
+        beyond, cover_beyond = (neighbours(each, stride, dim)(-stride) for each in (coefficient, cover))
         harmonic = 2 * coefficient * divide(beyond, coefficient + beyond)
         inside = layout.place(cell // stride % count < count - 1, [space.name])
         faces.append(harmonic * jnp.minimum(cover, cover_beyond) * inside * (duration * (count / size) ** 2))
-    return _Medium(jnp.where(cover > 0, cover, 1.0), tuple(map(materialised, faces)))
+    cover, kept = jnp.where(cover > 0, cover, 1.0), tuple(map(materialised, faces))
+    return _Medium(cover, kept, EulerStep(cover, kept, _strides(layout), dim))
 
 
 def _strides(layout: Layout) -> list[int]:
@@ -94,17 +113,13 @@ def _spread(
     backwards: bool,
     reversible: bool,
 ) -> dict[str, Array]:
-    assert layout.model.space is not None
-    dim, strides = layout.dim(layout.model.space.name), _strides(layout)
-    steps = {name: EulerStep(cover, faces, strides, dim) for name, (cover, faces) in media.items()}
-
     def explicit(fewest: bool) -> dict[str, Array]:
         return {
-            name: step.mixed(counts[name], fewest=fewest, reversible=reversible)
-            for name, step in steps.items()
+            name: each.step.mixed(counts[name], fewest=fewest, reversible=reversible)
+            for name, each in media.items()
         }
 
-    most = jnp.stack([step.count for step in steps.values()]).max()
+    most = jnp.stack([each.step.count for each in media.values()]).max()
     ways = [partial(explicit, False), partial(_by_lines, counts, media, layout, backwards)]
     if layout.largest < _WORTH_A_SHORTCUT:
         return lax.switch((most > MOST_SUBSTEPS).astype(int), ways)

@@ -22,7 +22,7 @@ from epizoo.engine.geometry.cells import Cells, Extent, Moment
 from epizoo.engine.runtime import Compiled
 from epizoo.engine.steppers.fixed.averages import BOUNDS_IN_REVERSE, TimeAverages
 from epizoo.engine.steppers.fixed.clocks import drain_clocks, finish_pulses
-from epizoo.engine.steppers.fixed.diffusion import diffuse
+from epizoo.engine.steppers.fixed.diffusion import Diffusion
 from epizoo.engine.steppers.fixed.exponential import apply_flows
 from epizoo.engine.steppers.loops import chosen
 from epizoo.engine.steppers.protocol import Legs, Stocks, most_steps, planned
@@ -217,11 +217,12 @@ class FixedStepper:
             Cells(ledger.layout, moment._replace(offset=at), coefficients.growth) for at in (begin, end)
         )
         duration = (end - begin) * step
-        diffuse(ledger, duration / 2, backwards=False, reversible=self.reversible)
+        diffusion = Diffusion(ledger, duration / 2, reversible=self.reversible)
+        diffusion.apply(backwards=False)
         drain_clocks(ledger, opening, halfway, backwards=False)
         apply_flows(ledger, duration)
         drain_clocks(ledger, halfway, closing, backwards=True)
-        diffuse(ledger, duration / 2, backwards=True, reversible=self.reversible)
+        diffusion.apply(backwards=True)
         return ledger.close()
 
     def _time_at(self, coefficients: Coefficients, position: Array) -> Array:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import operator
-from collections.abc import Mapping, Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -16,10 +15,8 @@ from epizoo.engine.xla import materialised
 MOST_SUBSTEPS = 100
 # Sub-steps this much shorter than non-negativity needs also damp a chequered pattern.
 _DAMPING = 4 / 3
-_MUCH_LARGER = 32
-
-# For each distance in storage, the share of a cell's count that comes from the cell so far before it.
-_Stencil = Mapping[int, Array]
+# From this many values for each place, a loop over them makes up for looking up where the place is.
+_LONG_ROW = 32
 
 
 class EulerStep:
@@ -29,18 +26,18 @@ class EulerStep:
     """
 
     def __init__(self, cover: Array, faces: Sequence[Array], strides: Sequence[int], dim: int) -> None:
-        self._dim = dim
+        self._dim, self._reach = dim, max(strides)
+        inverse = materialised(1 / cover)
+        inverses = neighbours(inverse, self._reach, dim)
         sides = [
             side
             for face, stride in zip(faces, strides, strict=True)
-            for side in ((stride, shifted(face, stride, dim)), (-stride, face))
+            for side in ((stride, neighbours(face, stride, dim)(stride)), (-stride, face))
         ]
-        loss = reduce(operator.add, (face for _, face in sides)) / cover
-        self.count = jnp.maximum(_DAMPING * loss.max(), 1.0)
-        self._stencil = {0: 1 - loss / self.count}
-        for by, face in sides:
-            theirs = shifted(cover, by, dim, fill=1.0) if cover.shape[dim] > 1 else cover
-            self._stencil[by] = self._stencil.get(by, 0) + face / theirs / self.count
+        self._loss = reduce(operator.add, (face for _, face in sides)) * inverse
+        # For each distance in storage, what a cell gains of the count in the cell so far before it.
+        self._gains = [(by, face * inverses(by)) for by, face in sides]
+        self.count = jnp.maximum(_DAMPING * self._loss.max(), 1.0)
 
     def mixed(self, counts: Array, *, fewest: bool, reversible: bool) -> Array:
         """`counts` after the whole duration: a mixture of 0, m and m + 1 steps, with m = ceil(count).
@@ -51,11 +48,7 @@ class EulerStep:
         whole = jnp.ceil(lax.stop_gradient(self.count))
         one_more = whole * (self.count - whole + 1) / (2 * whole - self.count)
         moving = self.count / (whole + one_more)
-        stencil = {by: materialised(share) for by, share in self._stencil.items()}
-
-        def once(counts: Array) -> Array:
-            return self._applied(stencil, counts)
-
+        once = self._step(counts, 1.0, 1.0)
         if fewest:
             moved = counts
         elif reversible:
@@ -64,33 +57,37 @@ class EulerStep:
             )
         else:
             moved = lax.fori_loop(1, jnp.nan_to_num(whole).astype(int), lambda _, u: once(u), counts)
-        if all(share.size * _MUCH_LARGER <= counts.size for share in stencil.values()):
-            # The shares cost nothing beside the counts, so the last two steps are made one pass over them.
-            moved = self._applied(self._last_two(stencil, one_more), moved)
-        else:
-            moved = once((1 - one_more) * moved + one_more * once(moved))
-        return (1 - moving) * counts + moving * moved
+        moved = self._step(counts, one_more, 1.0)(moved)
+        return (1 - moving) * counts + self._step(counts, 1.0, moving)(materialised(moved))
 
-    def _last_two(self, stencil: _Stencil, one_more: Array) -> _Stencil:
-        both = {by: (1 - one_more) * share for by, share in stencil.items()}
-        for (by, share), (further, other) in itertools.product(stencil.items(), repeat=2):
-            both[by + further] = both.get(by + further, 0) + one_more * share * shifted(other, by, self._dim)
-        return {by: materialised(share) for by, share in both.items()}
+    def _step(self, like: Array, length: Array | float, weight: Array | float) -> Callable[[Array], Array]:
+        """`weight` times a step of that `length`, for arrays of this shape."""
+        dim, rate = self._dim, weight * length / self.count
+        shares = [(0, weight - rate * self._loss), *((by, rate * gain) for by, gain in self._gains)]
+        if self._loss.size < like.size:  # Else they are quicker made again than read.
+            shares = [(by, materialised(share)) for by, share in shares]
 
-    def _applied(self, stencil: _Stencil, counts: Array) -> Array:
-        dim = self._dim
+        def applied(counts: Array) -> Array:
+            long_rows = math.prod(counts.shape[dim + 1 :]) >= _LONG_ROW
+            earlier = partial(_rows, counts, dim) if long_rows else neighbours(counts, self._reach, dim)
+            return reduce(operator.add, (share * (earlier(by) if by else counts) for by, share in shares))
 
-        def earlier(by: int) -> Array:
-            if math.prod(counts.shape[dim + 1 :]) < _MUCH_LARGER or not by:
-                return shifted(counts, by, dim)
-            # Quicker than padding for long rows. What it repeats at the two ends has a share of 0.
-            return jnp.take(counts, jnp.arange(counts.shape[dim]) - by, axis=dim, mode="clip")
-
-        return reduce(operator.add, (share * earlier(by) for by, share in stencil.items()))
+        return applied
 
 
-def shifted(array: Array, by: int, dim: int, fill: float = 0.0) -> Array:
-    """`array` moved `by` places towards higher indices of `dim`, with `fill` coming in."""
-    if abs(by) > array.shape[dim]:
-        return jnp.full_like(array, fill)
-    return lax.pad(array, fill, [(by, -by, 0) if d == dim else (0, 0, 0) for d in range(array.ndim)])
+def neighbours(array: Array, reach: int, dim: int) -> Callable[[int], Array]:
+    """`array` moved by up to `reach` places towards higher indices of `dim`, with 0 coming in.
+
+    They are slices of one padded copy, since XLA makes no vector code of a loop that pads as it goes. An
+    array that does not vary on `dim` stays as it is.
+    """
+    if (size := array.shape[dim]) == 1:
+        return lambda _: array
+    padding = [(reach, reach, 0) if d == dim else (0, 0, 0) for d in range(array.ndim)]
+    padded = materialised(lax.pad(array, 0.0, padding))
+    return lambda by: lax.slice_in_dim(padded, reach - by, reach - by + size, axis=dim)
+
+
+def _rows(counts: Array, dim: int, by: int) -> Array:
+    """Likewise, without the copy. What it repeats at the two ends has a share of 0."""
+    return jnp.take(counts, jnp.arange(counts.shape[dim]) - by, axis=dim, mode="clip")
