@@ -115,6 +115,12 @@ def test_scenarios_are_compared_draw_by_draw(folder, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_model_that_is_not_the_fitted_one_is_told_apart(folder):
+    other = model_of(ARRIVALS.replace("stopped: 0,", "stopped: 0.1,").replace("rate * (1", "2 * rate * (1"))
+    with pytest.warns(epizoo.EpizooWarning, match="in the parameter 'stopped', the flow 'arrival', so"):
+        epizoo.compare(other, scenarios=["halved"], posterior=folder, cases="arrival", prevalence="I")
+
+
 def test_runs_with_chance_share_out_the_draws(folder):
     options = {"scenarios": ["halved"], "cases": "arrival", "runs": 4000, "seed": 1}
     found = epizoo.compare(model_of(ARRIVALS), posterior=folder, **options)

@@ -166,6 +166,14 @@ def test_the_least_vaccination_that_keeps_r0_below_1():
     assert found.kept["price"].item() == pytest.approx(1 / 4, rel=1e-5)
 
 
+@pytest.mark.slow
+def test_r0_under_a_policy_over_time_is_said_to_promise_little():
+    model = model_of(re.sub(r"cover: [\d.]+", f"cover: {table(2, 0.5)}", VACCINATION, count=1))
+    with pytest.warns(epizoo.EpizooWarning, match="an outbreak may still come"):
+        found = epizoo.optimize(model, minimize="R0", vary={"cover[*]": (0, 0.5)}, keep="born >= 0", starts=1)
+    assert "and perhaps not before" in found.to_text()
+
+
 def test_r0_is_found_just_below_1_from_the_guess_1():
     model = source_of(VACCINATION).changed(set={"cover": 0.7501}).definition
     assert Findings(long_term_model(model), StartingPoints(r0=1.0)).r0 == pytest.approx(0.9996, rel=1e-8)
@@ -317,6 +325,7 @@ def test_a_policy_for_animals_by_age_with_no_step_given():
         ({"keep": "effort <= 1"}, r"sum\(effort\[\*\]\)"),
         ({"keep": "effort[0] + effort[7] <= 1"}, "keep=, column 13.*no value at t = 7"),
         ({"keep": "A[x] <= 1"}, "brackets pick"),
+        ({"keep": "max(A) <= 1"}, "to bound a peak"),
         ({"starts": 0}, "starts= must be"),
         ({"seed": -1}, "seed= must be"),
     ],

@@ -23,6 +23,7 @@ from epizoo.inference.options import Method
 from epizoo.language import Changes, Source
 from epizoo.language.changes import Cells
 from epizoo.language.changes import Value as Time
+from epizoo.model.calendar import to_dates
 from epizoo.report import fit_page
 from epizoo.report.charts import Chart
 from epizoo.report.tables import Summary
@@ -66,12 +67,16 @@ def fit(
 
     Args:
         method: `"likelihood"`; `"bayes"` for a posterior; or `"particle"` for one with chance in the
-        epidemic. evaluate: Search for nothing, and give the log-likelihood at the model's own values. seed:
-        Repeats the same draws. By default one is drawn, and reported. draws: Of all chains together. By
-        default, enough for an effective size of 1,000. particles: In each filter. By default they are chosen
-        by trial. columns: Columns that go by other names, as in `{"time": "week_no"}`. dates: `"dmy"` or
-        `"mdy"`, where the table does not tell. decimal: The decimal mark, where the table does not tell.
-        sheet: The sheet of a workbook. encoding: The encoding of a text file.
+            epidemic.
+        evaluate: Search for nothing, and give the log-likelihood at the model's own values.
+        seed: Repeats the same draws. By default one is drawn, and reported.
+        draws: Of all chains together. By default, enough for an effective size of 1,000.
+        particles: In each filter. By default they are chosen by trial.
+        columns: Columns that go by other names, as in `{"time": "week_no"}`.
+        dates: `"dmy"` or `"mdy"`, where the table does not tell.
+        decimal: The decimal mark, where the table does not tell.
+        sheet: The sheet of a workbook.
+        encoding: The encoding of a text file.
     """
     source, call = begin(model, Changes(set, scenario, stop, step, cells), out)
     options = TableOptions.read(columns=columns, dates=dates, decimal=decimal, sheet=sheet, encoding=encoding)
@@ -215,10 +220,16 @@ class FitResult(BaseResult):
         forecast = self._posterior.forecast
         times, series = (forecast.times, forecast.series) if forecast else (np.zeros(0), {})
         parts = np.hstack([np.zeros((len(_BAND), 0)), *series.values()])
+        dates = to_dates(self._source.definition.time, times)
         return {
             "column": np.repeat(list(series), len(times)),
             "time": np.tile(times, len(series)),
             **dict(zip(_BAND, parts, strict=True)),
+            **(
+                {}
+                if dates is None
+                else {"date": np.tile(dates.astype("datetime64[D]").tolist(), len(series))}
+            ),
         }
 
     def _observations(self) -> dict[str, Any]:

@@ -83,7 +83,7 @@ def _series_of(observed: Observed, model: Definition) -> str | None:
     expected = counted = observed.expected
     if isinstance(expected, ir.Sum) and not expected.axes:
         counted = expected.operand
-    if any(isinstance(node, ir.Increment) for node in ir.walk([expected])):
+    if observed.counts_new:
         return counted.name if observed.cumulative and isinstance(counted, ir.Increment) else None
     if isinstance(counted, ir.Stock | ir.Tally):
         return counted.name

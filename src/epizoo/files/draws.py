@@ -27,6 +27,7 @@ class Draws(NamedTuple):
     values: Floats
     method: str
     is_trusted: bool
+    folder: Path
 
 
 def posterior_group(
@@ -72,7 +73,7 @@ def read_draws(path: Path) -> Draws:
             each.attrs["key"]: each.values.ravel() for each in group.data_vars.values() if each.attrs["free"]
         }
         values = np.column_stack([*free.values()]).astype(float)
-        return Draws(tuple(free), values, group.attrs["method"], bool(group.attrs["converged"]))
+        return Draws(tuple(free), values, group.attrs["method"], bool(group.attrs["converged"]), file.parent)
     except InputError:
         raise
     except Exception:  # HDF5 has many ways to fail

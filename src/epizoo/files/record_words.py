@@ -21,7 +21,7 @@ UNKNOWN = "unknown"
 STILL_THERE = words(
     "alive, live, living, present, censored, survived, still alive, in flock, on farm, in herd, active, "
     "current, vivant, vivante, en vie, présente, lebt, lebend, im bestand, vivo, viva, presente, levend, "
-    "aanwezig"
+    "aanwezig, end of study, end of follow up, end of records, retained, kept"
 )
 _GONE = words(
     "sold, dead, died, death, culled, cull, slaughtered, killed, lost, vendu, mort, réforme, verkauft, tot, "
@@ -102,11 +102,15 @@ def case_words(table: Table, reasons: Iterable[str], case: str) -> set[str]:
             f"these reasons hold '{case}', and may or may not be cases: {', '.join(map(repr, unclear))}. "
             f"List all that are, as in {spelt('case', with_them)} or {spelt('case', without)}",
         )
-    for text in sorted(reasons - beside.keys() - cases):
-        key = word_key(text)
-        if any(_resembles(key, name) for name in named) or (named <= _SCRAPIE and key in _FOR_SCRAPIE):
-            listed = spelt("case", ";".join(sorted({*cases, text})) + ";")
-            table.account.warn(f"the reason {text!r} counts as culling. If it marks a case, give {listed}")
+    doubtful = [
+        text
+        for text in sorted(reasons - beside.keys() - cases)
+        if any(_resembles(word_key(text), name) for name in named)
+        or (named <= _SCRAPIE and word_key(text) in _FOR_SCRAPIE)
+    ]
+    listed = spelt("case", ";".join(sorted({*cases, *doubtful})) + ";")
+    for text in doubtful:
+        table.account.warn(f"the reason {text!r} counts as culling. If it marks a case, give {listed}")
     return cases
 
 
@@ -144,7 +148,20 @@ def read_genotypes(table: Table) -> NDArray[np.str_]:
             f"{short[0]!r} is read codon by codon as {read[short[0]]}, "
             f"though without codon 154 AHQ cannot be told from ARQ"
         )
-    return np.array([read[text] if text else UNKNOWN for text in texts])
+    genotypes = np.array([read[text] if text else UNKNOWN for text in texts])
+    _warn_of_odd_alleles(table, genotypes)
+    return genotypes
+
+
+def _warn_of_odd_alleles(table: Table, genotypes: NDArray[np.str_]) -> None:
+    alleles = {allele for name in set(genotypes.tolist()) - {UNKNOWN} for allele in name.split("/")}
+    odd = alleles - set(PRP_ALLELES)
+    for allele in sorted(odd) if len(alleles - odd) > 1 else ():
+        rows = table.listed(np.array([allele in name.split("/") for name in genotypes]))
+        table.account.warn(
+            f"{allele!r}, in {rows}, is none of the usual alleles of PrP, and counts as one of its own. "
+            "If it is a slip, correct it"
+        )
 
 
 def _genotype(table: Table, index: int, text: str, alleles: Collection[str], seen: Collection[str]) -> str:

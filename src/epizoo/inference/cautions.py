@@ -8,10 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from epizoo import engine
+from epizoo.aliases import Floats
 from epizoo.inference.data.placement import Data
+from epizoo.inference.data.running_totals import never_falls
 from epizoo.inference.fitted import Curve
 from epizoo.model.definition import Definition
-from epizoo.model.fit_plan import FitPlan
+from epizoo.model.fit_plan import FitPlan, Observed
 from epizoo.model.grid import Grid
 from epizoo.spelling import spelt
 
@@ -32,15 +34,19 @@ def about_the_noise(plan: FitPlan, data: Data, curve: Curve) -> Iterator[str]:
         if observed.noise in ("poisson", "binomial") and freedom >= 1:
             dispersion = np.nansum(column**2) / freedom
             if dispersion > max(_OVERDISPERSED, 1 + 4 * math.sqrt(2 / freedom)):
-                cure = (
-                    "try negative_binomial noise"
-                    if observed.noise == "poisson"
-                    else "the model misses something"
-                )
+                cure = _cure(observed, values, data)
                 yield (
                     f"'{observed.column}' is far more scattered than {observed.noise} noise allows "
                     f"(overdispersion {dispersion:.3g}), so the intervals are too narrow: {cure}"
                 )
+
+
+def _cure(observed: Observed, values: Floats, data: Data) -> str:
+    if observed.noise != "poisson":
+        return "the model misses something"
+    if observed.counts_new and not observed.cumulative and never_falls(values, data):
+        return "if it is a running total, add 'cumulative: true'; or else try negative_binomial noise"
+    return "try negative_binomial noise"
 
 
 def about_the_grid(fitted: Definition, grid: Grid, error: float) -> Iterator[str]:

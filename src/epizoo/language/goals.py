@@ -112,6 +112,11 @@ class _Reader(Binder):
     def bind(self, term: Term, context: Context) -> ir.Expr:
         if term.kind == "name":
             return self._named(term)
+        if term.kind == "call" and term.word in ("max", "min") and len(term.operands) == 1:
+            help = (
+                "to bound a peak, give the model a flow with the amount max(I - 50, 0)^2, and keep it small"
+            )
+            raise mistake("E204", term.span, "a series is taken at the stop, and has no peak here", help)
         if term.kind == "call" and term.word not in OPERATIONS:
             return self._sum_of_entries(term) or self._as_output(term)
         return super().bind(term, context)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from epizoo.model.entries import Range
-from epizoo.model.expressions import Expr, ParameterValue
+from epizoo.model.expressions import Expr, Increment, ParameterValue, walk
 
 Noise = Literal["normal", "lognormal", "poisson", "negative_binomial", "binomial"]
 SPREADS = {"normal": "sd", "lognormal": "sd_log", "negative_binomial": "size"}
@@ -27,6 +27,11 @@ class Observed:
     trials: str | None = None
     spread: float | str | None = None
     cumulative: bool = False
+
+    @property
+    def counts_new(self) -> bool:
+        """Whether it reads a `new(FLOW)`, so that each row covers an interval."""
+        return any(isinstance(node, Increment) for node in walk([self.expected]))
 
     @property
     def unknown_spread(self) -> str | None:

@@ -14,6 +14,7 @@ from epizoo.report.estimates import VERDICTS, estimates_table, profile_charts
 from epizoo.report.model import moment
 from epizoo.report.run_charts import time_scale
 from epizoo.report.tables import Summary, Table, number, percent
+from epizoo.spelling import spelt
 
 if TYPE_CHECKING:
     from epizoo.inference.fitted import Fit
@@ -57,6 +58,8 @@ def _facts_of_the_method(fit: Fit) -> Iterator[tuple[str, str]]:
     if fit.posterior:
         chains, resumed = fit.posterior.flagged, ", resumed after a break" * fit.posterior.resumed
         yield "Draws", f"{chains.size:,}, in {len(chains)} chains{resumed}"
+        if fit.posterior.forecast and not len(fit.posterior.forecast.times):
+            yield "Forecast", f"none: it needs a later {spelt('stop')}"
     if fit.seed is not None:
         yield "Seed", str(fit.seed)
     yield "Log-likelihood", f"{fit.log_likelihood:.2f}{error}{at}"
@@ -95,7 +98,9 @@ def fit_charts(model: Definition, fit: Fit) -> list[Chart]:
             rows = np.flatnonzero(panels[panel])
             rows = rows[np.argsort(positions[along][rows], kind="stable")]
             title = ", ".join([observed.column, *(_label(model, fit, name, rows[0]) for name in others)])
-            unit = f"share of {observed.trials}" if observed.trials else ""
+            unit = (
+                f"share of {observed.trials}" if observed.trials else "new in each row" * observed.cumulative
+            )
             if along in fit.data.placement.levels:
                 names = [_label(model, fit, along, row) for row in rows.tolist()]
                 bands = dict(zip(names, zip(low[rows], high[rows], strict=True), strict=True))
@@ -154,7 +159,8 @@ def fit_page(model: Definition, fit: Fit, warnings: Sequence[str]) -> Page:
     summary = fit_summary(model, fit)
     is_predictive = fit.method != "likelihood"
     band = (
-        "The band is for a new observation, so about 95% of the data should lie in it."
+        f"The band is for a new observation{', given the rows before it' * bool(fit.filtering)}, so about "
+        "95% of the data should lie in it."
         if is_predictive
         else "The band is for the expected value, so the data themselves scatter more widely."
     )

@@ -207,7 +207,8 @@ def flock_page(found: Identification, warnings: Sequence[str]) -> Page:
     )
     shares = (
         "Susceptibilities are relative to the highest. The share of cases among the animals that left is "
-        "the paper's estimator, and is biased towards 1 where many are infected."
+        "the paper's estimator, and is biased towards 1 where many are infected. Its cohort ratio counts "
+        "the survivors, so for a genotype with few animals it is mostly chance."
     )
     sections = [
         Section("Records", [reasons, Gallery(case_charts(found))]),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from epizoo.aliases import Floats
+from epizoo.model import expressions as ir
 from epizoo.model.definition import Definition, Parameter
 from epizoo.model.entries import entry_labels
 from epizoo.model.expressions import TIME
@@ -32,10 +33,13 @@ def policy_summary(found: Policy, most: int | None = _MOST_ROWS) -> Summary:
     goal, model = found.goal, found.source.definition
     when = f", at {moment(model.time, model.time.stop)}" * (goal.text in goal.results)
     search = f"{found.agreeing} of {len(found.starts)} starts reached it"
+    sides = set(ir.walk([side for each in goal.limits for side in (each.lesser, each.greater)]))
     facts = [
         ("Greatest" if goal.maximize else "Least", goal.text + when),
         ("Best", number(found.value)),
         ("The model's own", number(found.before)),
+        *[("Conditions", f"hold at {moment(model.time, model.time.stop)}, and perhaps not before")]
+        * any(ir.ParameterValue(name, ()) in sides for name in goal.results),
         ("Search", f"{'converged' if found.converged else 'not converged'}; {search}"),
         ("Numerical error", percent(found.error)),
     ]

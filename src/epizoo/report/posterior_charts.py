@@ -68,7 +68,9 @@ def forecast_table(model: Definition, forecast: Forecast | None) -> Table:
             for name, band in forecast.series.items()
             for index in shown.tolist()
         ]
-    return Table(["Forecast of", "At", "Median", "95% from", "to"], "cnnnn", rows[:_MOST_LINES])
+    if more := len({row[0] for row in rows} - {row[0] for row in rows[:_MOST_LINES]}):
+        rows[_MOST_LINES:] = [[f"and {more:,} more", *[""] * 4]]
+    return Table(["Forecast of", "At", "Median", "95% from", "to"], "cnnnn", rows)
 
 
 def _forecast_charts(model: Definition, fit: Fit, forecast: Forecast) -> Iterator[Chart]:

@@ -8,12 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epizoo import language
 from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.draws import Draws
 from epizoo.language import Source
+from epizoo.language.bundling import MODEL_FILE
 from epizoo.model.definition import Definition, Entry
 from epizoo.spelling import spelt
+
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,9 @@ def _still_drawn(source: Source, draws: Draws) -> dict[str, Entry]:
     for key, median in _medians(draws).items():
         with suppress(InputError):
             name, indices = entry = source.entries(key)
-            if np.allclose(source.definition.parameters[name].values.flat[list(indices)], median, 1e-12, 0):
+            if np.allclose(
+                source.definition.parameters[name].values.flat[list(indices)], median, _ROUNDING, 0
+            ):
                 found[key] = entry
     return found
 
@@ -61,7 +67,38 @@ def drawn_for(source: Source, draws: Draws, most: int) -> Drawn:
     return Drawn(tuple(entries.values()), draws.values[np.ix_(rows, np.isin(draws.keys, list(entries)))])
 
 
+def _unlike_the_fit(source: Source, draws: Draws) -> Iterator[str]:
+    """Draws hold only for the model that was fitted. What has been added to that is let pass."""
+    if not (saved := draws.folder / MODEL_FILE).is_file():
+        return
+    try:
+        fitted, model = language.load(saved).definition, source.definition
+    except InputError:
+        yield f"{saved} cannot be read, so it is not known whether this is the model that was fitted"
+        return
+    drawn = {source.entries(key)[0] for key in draws.keys}
+    changed = [
+        f"the parameter '{name}'"
+        for name, own in model.parameters.items()
+        if name in fitted.parameters.keys() - drawn and not _same(own.values, fitted.parameters[name].values)
+    ]
+    changed += [
+        f"the flow '{name}'" for name, own in fitted.flows.items() if repr(model.flows.get(name)) != repr(own)
+    ]
+    changed += ["the initial state"] * (dict(model.initial) != dict(fitted.initial))
+    if changed:
+        yield (
+            f"this model differs from the one that was fitted in {', '.join(changed)}, so the draws may not "
+            f"hold for it. The fitted one is {saved}"
+        )
+
+
+def _same(one: Floats, other: Floats) -> bool:
+    return one.shape == other.shape and np.allclose(one, other, _ROUNDING, 0, equal_nan=True)
+
+
 def warnings_about(sources: Mapping[str, Source], draws: Draws, *, with_chance: bool) -> Iterator[str]:
+    yield from _unlike_the_fit(next(iter(sources.values())), draws)
     if not draws.is_trusted:
         yield "the fit warned that its draws cannot be trusted, so neither can these intervals"
     if draws.method == "particle" and not with_chance:

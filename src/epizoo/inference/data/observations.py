@@ -17,7 +17,13 @@ from epizoo.inference.data import shapes
 from epizoo.inference.data.placement import Data, Placement
 from epizoo.inference.data.places import advice_for_axis, axes_of, read_bands, read_levels
 from epizoo.inference.data.running_totals import differenced
-from epizoo.inference.data.times import advice_for_time, has_times, open_cohorts, read_times
+from epizoo.inference.data.times import (
+    advice_for_time,
+    has_times,
+    open_cohorts,
+    read_times,
+    warn_of_skipped_times,
+)
 from epizoo.model.definition import ClockAxis, Definition
 from epizoo.model.fit_plan import SPREADS, FitPlan, Observed
 from epizoo.spelling import spelt
@@ -48,9 +54,7 @@ def read_data(
         used &= ~(left_out := np.array([cell in unplaced for cell in table.cells("cohort")]))
         table.account.warn(f"the cohort has no beginning in {table.listed(left_out)}, which are left out")
     limits = None if np.isnan(low).all() else np.array([low, high])[..., used]
-    placement = _placement(
-        table, model, used, counted=table.find(plan.observed[0].column) not in table.columns
-    )
+    placement = _placement(table, model, plan, used)
     rows = np.array(table.rows)[used]
     data = Data(values[:, used], trials[:, used], placement, rows, limits, spreads=spreads[:, used])
     data = differenced(table, model, plan, shapes.settled(table, model, plan, data, used))
@@ -122,8 +126,9 @@ def _impossible(observed: Observed, values: Floats, trials: Floats) -> list[tupl
     return checks
 
 
-def _placement(table: Table, model: Definition, used: np.ndarray, *, counted: bool) -> Placement:
-    """If the rows are cases to be `counted`, an exact age or place would be no class to count them in."""
+def _placement(table: Table, model: Definition, plan: FitPlan, used: np.ndarray) -> Placement:
+    # If the rows are cases to be counted, an exact age or place would be no class to count them in.
+    counted = table.find(plan.observed[0].column) not in table.columns
     if not counted:
         fill_labels(
             table, [*model.axes, *(c for c in table.account.unused if advice_for_axis(table, model, c))]
@@ -138,7 +143,10 @@ def _placement(table: Table, model: Definition, used: np.ndarray, *, counted: bo
         if isinstance(axis := model.axes.get(name), ClockAxis) and axis.kind == "age"
     )
     if times := read_times(table, model, used, next(ages, None)):
-        return Placement(times.time, times.since, times.until, True, levels, bands).of(used)
+        whole = Placement(*times, True, levels, bands, np.unique(times.until[np.isfinite(times.until)]))
+        if not counted and any(each.counts_new and not each.cumulative for each in plan.observed):
+            warn_of_skipped_times(table, model, whole, used)
+        return whole.of(used)
     if not levels and not bands and used.sum() > 1:
         options = [advice_for_axis(table, model, column) for column in table.account.unused]
         options += [advice_for_time(table, column) for column in table.account.unused]

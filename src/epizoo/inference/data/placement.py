@@ -22,7 +22,10 @@ class Band:
 
 @dataclass(frozen=True)
 class Placement:
-    """`timed` is False if the table has no times, so that every row stands at `stop`."""
+    """`timed` is False if the table has no times, so that every row stands at `stop`.
+
+    `ends` are the times at which any row of the table ends, be it blank.
+    """
 
     time: Floats
     since: Floats
@@ -30,6 +33,7 @@ class Placement:
     timed: bool
     levels: dict[str, np.ndarray]
     bands: dict[str, Band]
+    ends: Floats | None = None
 
     def named_axes(self, model: Definition) -> list[str]:
         in_space = model.space is not None and any(name not in model.axes for name in self.bands)

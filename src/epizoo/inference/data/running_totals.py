@@ -16,13 +16,15 @@ from epizoo.model.fit_plan import FitPlan, Observed
 
 # With fewer rows at each place than this, treating totals as separate observations does little harm.
 _ROWS_THAT_MISLEAD = 3
+# Separate counts of one size rise so often in a row with a chance of 1 in 120.
+_RISES_THAT_TELL = 4
 
 
 def differenced(table: Table, model: Definition, plan: FitPlan, data: Data) -> Data:
     for index, observed in enumerate(plan.observed):
         if observed.cumulative:
             data = _differences(table, model, observed, index, data)
-        elif _is_fitted_as_a_total(observed, data.values[index], data):
+        elif _is_fitted_as_a_total(model, observed, data.values[index], data):
             table.account.warn(
                 f"'{observed.column}' is fitted as a count since the start, but the errors of a running "
                 "total are not independent, so the intervals are too narrow. Write its model with "
@@ -31,10 +33,22 @@ def differenced(table: Table, model: Definition, plan: FitPlan, data: Data) -> D
     return data
 
 
-def _is_fitted_as_a_total(observed: Observed, values: np.ndarray, data: Data) -> bool:
+def never_falls(values: np.ndarray, data: Data) -> bool:
+    """At any place, over enough rows for that to be a sign of a running total."""
+    places, rows = data.placement.labels(in_time=False), np.flatnonzero(np.isfinite(values))
+    rows = rows[np.lexsort([data.placement.until[rows], places[rows]])]
+    rises = np.diff(values[rows])[np.diff(places[rows]) == 0]
+    return bool((rises > 0).sum() >= _RISES_THAT_TELL and (rises >= 0).all())
+
+
+def _is_fitted_as_a_total(model: Definition, observed: Observed, values: np.ndarray, data: Data) -> bool:
     counts = [node for node in ex.walk([observed.expected]) if isinstance(node, ex.Tally | ex.Stock)]
-    if observed.noise == "binomial" or {type(node) for node in counts} != {ex.Tally}:
+    if observed.noise == "binomial" or not counts or observed.counts_new:
         return False
+    if stocks := {node.name for node in counts if isinstance(node, ex.Stock)}:
+        # One that only fills, such as the dead, may also be counted afresh each time.
+        only_fill = not any(stocks & set(flow.sources) for flow in model.flows.values())
+        return only_fill and is_count(observed) and never_falls(values, data)
     places, is_there = data.placement.labels(in_time=False), np.isfinite(values)
     distinct = np.unique(np.column_stack([places, data.placement.time])[is_there], axis=0)
     return bool(np.bincount(distinct[:, 0].astype(int)).max() >= _ROWS_THAT_MISLEAD)
@@ -66,6 +80,15 @@ def _differences(table: Table, model: Definition, observed: Observed, index: int
     )
     if data.limits is not None:
         refuse(~np.isnan(data.limits[0, index, rows]), "a running total cannot be censored")
+    if (
+        (first := placement.since.min()) > model.time.start
+        and placement.ends is not None
+        and first < placement.ends[0]
+    ):
+        table.account.warn(
+            f"the first total of '{observed.column}' is taken to count from the model's start, and not from "
+            f"t = {first:g}, where the table begins. If it does not, fit the differences themselves"
+        )
     rows, since, new = rows[~is_opening], since[~is_opening], new[~is_opening]
     if not len(rows):
         raise table.error(None, observed.column, "a running total needs a value after the start")

@@ -29,7 +29,6 @@ from epizoo.files.vocabulary import folded, word_key
 from epizoo.inference.data.placement import Data, Placement
 from epizoo.inference.data.places import advice_for_axis, axes_of
 from epizoo.inference.data.times import advice_for_time, has_times
-from epizoo.model import expressions as ex
 from epizoo.model.definition import Definition
 from epizoo.model.fit_plan import FitPlan, Observed
 from epizoo.spelling import spelt
@@ -47,8 +46,7 @@ def is_count(observed: Observed) -> bool:
 
 
 def counts_cases(observed: Observed) -> bool:
-    counts_flows = any(isinstance(node, ex.Increment) for node in ex.walk([observed.expected]))
-    return counts_flows and observed.noise in ("poisson", "negative_binomial")
+    return observed.counts_new and observed.noise in ("poisson", "negative_binomial")
 
 
 def supply_observed(table: Table, model: Definition, plan: FitPlan) -> None:

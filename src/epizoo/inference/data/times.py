@@ -17,7 +17,7 @@ from epizoo.files.periods import has_parts, holds_years, holds_years_and_parts, 
 from epizoo.files.quantities import durations
 from epizoo.files.tables import Table
 from epizoo.files.vocabulary import SYNONYMS, word_key
-from epizoo.inference.data.placement import Band
+from epizoo.inference.data.placement import Band, Placement
 from epizoo.model.calendar import to_time
 from epizoo.model.definition import Definition, Timing, is_sudden
 from epizoo.spelling import spelt
@@ -68,6 +68,23 @@ def read_times(table: Table, model: Definition, used: np.ndarray, ages: Band | N
         return None
     _check(table, column, timing, found, used, lead)
     return Times(*(np.maximum(each, timing.start) for each in found))
+
+
+def warn_of_skipped_times(table: Table, model: Definition, placement: Placement, used: np.ndarray) -> None:
+    """A place that was visited less often than the others may mean its counts for a longer time."""
+    if table.account.period not in (_A_MOMENT, _A_DAY) or table.has("id"):
+        return
+    places = placement.labels(in_time=False).tolist()
+    there = set(zip(places, placement.until.tolist(), strict=True))
+    begins = zip(places, placement.since.tolist(), strict=True)
+    skipped = used & (placement.since > model.time.start) & [each not in there for each in begins]
+    if skipped.any():
+        table.account.warn(
+            f"{placement.place_of(model, int(skipped.argmax()))} has no row at some of the table's times, so "
+            f"new counts in {table.listed(skipped)} are taken to be only since the table's previous time. "
+            "If that is meant, add the missing rows, with 0 or blank. If not, give columns time_from and "
+            "time_to"
+        )
 
 
 def _lead(model: Definition) -> float:

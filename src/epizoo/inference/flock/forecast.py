@@ -66,6 +66,7 @@ def forecast_model(flock: Flock, culling: Culling, epidemic: Epidemic, cull: int
     alleles = sorted({allele for name in flock.known for allele in name.split("/")})
     dosage = np.array([[name.split("/").count(allele) for allele in alleles] for name in flock.known])
     recent = (flock.birth > flock.stop - _RECENT_YEARS) & (flock.birth >= flock.start)
+    recent &= flock.arrived < flock.birth + 1  # Those bought as adults were no lambs of this flock.
     frequencies = (flock.by_genotype(recent)[: len(sigma)] + _NEXT_TO_NONE) @ dosage
     carriers = np.bincount(flock.genotype)[: len(sigma)] * dosage.T
     resistant = alleles[int(np.argmin(carriers @ sigma / carriers.sum(1)))]

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epizoo.inference.flock.culling import Culling, estimate_culling
+from epizoo.inference.flock.doubts import about_the_culling, about_the_time_observed
 from epizoo.inference.flock.epidemic import Epidemic, estimate_epidemic
 from epizoo.inference.flock.forecast import forecast_model
 from epizoo.inference.flock.knowledge import Knowledge
@@ -43,6 +44,7 @@ def identify(
     progress: Callable[[str, float], None] | None = None,
 ) -> Identification:
     warnings, culling = list(_about_the_records(flock)), estimate_culling(flock)
+    warnings += [*about_the_time_observed(flock), *about_the_culling(flock, culling)]
     no_shares, no_epidemic = _against_shares(flock, case_word), _against_epidemic(flock)
     shares = estimate_shares(flock, culling) if level >= 2 and not no_shares else None
     epidemic = None

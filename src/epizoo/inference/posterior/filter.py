@@ -170,10 +170,15 @@ class Filter:
         return gaps, rules_out.all(0) & (gaps > _UNEXPLAINED)
 
     def _traced(self, history: list[tuple[Floats, np.ndarray]], paths: int) -> Floats:
+        """Whole paths from the last observation on; and up to it, particles from before they were weighed.
+
+        Those that survive a row would fit it whatever the model, and so could not check it.
+        """
         found, line = np.empty((paths, *self._data.values.shape)), np.arange(paths)
-        for rows, (expected, ancestors) in reversed(list(zip(self._rows, history, strict=True))):
-            line = ancestors[line]
-            found[..., rows] = expected[line]
+        for frame, (expected, ancestors) in reversed(list(enumerate(history))):
+            unweighed = (2 * np.arange(paths) + 1) * len(expected) // (2 * paths)
+            line = ancestors[line] if frame > self._last else unweighed
+            found[..., self._rows[frame]] = expected[line]
         return found
 
 

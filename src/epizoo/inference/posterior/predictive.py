@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,6 +12,7 @@ from epizoo.aliases import Floats
 from epizoo.inference.data.placement import Data
 from epizoo.inference.fitted import Curve
 from epizoo.inference.noise import NOISES
+from epizoo.inference.posterior.ahead import times_ahead
 from epizoo.inference.unknowns import extras_at
 from epizoo.model.definition import Definition
 from epizoo.model.fit_plan import FitPlan
@@ -38,34 +38,34 @@ class Forecast:
 
 
 class Outlook:
-    """`rows` are the table's, and then at each time to come a blank one for each place that it has."""
+    """`rows` are the table's, and then blank ones for each time to come, at each place that it has."""
 
     def __init__(self, model: Definition, plan: FitPlan, data: Data) -> None:
         self._model, self._plan, self._data, placement = model, plan, data, data.placement
         self._places = placement.labels(in_time=False)
-        self._last = np.array(
-            [self._latest(self._places == place) for place in range(self._places.max() + 1)]
+        coming = times_ahead(model.time, placement, _MOST_ROWS_AHEAD // (self._places.max() + 1))
+        self._times, self._ahead = coming.time, dict[tuple[int, int], list[int]]()
+        added: dict[tuple[int, float, float, float], int] = {}
+        for column, place, row in self._latest_observed():
+            # A running total goes on from its own last value, however long ago that was.
+            is_total = plan.observed[column].cumulative
+            since = np.append(placement.until[row], coming.until)[:-1] if is_total else coming.since
+            self._ahead[column, place] = [
+                len(self._places) + added.setdefault((place, *each), len(added))
+                for each in zip(coming.time, since, coming.until, strict=True)
+            ]
+        places, *times = np.reshape(list(added), (-1, 4)).T
+        self.rows = rows = data.with_blank_copies(
+            np.unique(self._places, return_index=True)[1][places.astype(int)]
         )
-        last = self._latest(np.ones(len(self._places), bool))
-        earlier = placement.until[placement.until < placement.until[last]]
-        spacing = placement.until[last] - (earlier.max() if len(earlier) else placement.since[last])
-        room = (model.time.stop - placement.until[last]) / spacing if placement.timed and spacing > 0 else 0
-        shifts = spacing * np.arange(1, min(math.floor(room + 1e-6), _MOST_ROWS_AHEAD // len(self._last)) + 1)
-        self._times = placement.time[last] + shifts
-        self.rows = rows = data.with_blank_copies(np.tile(self._last, len(shifts)))
-        known, ahead = len(self._places), np.repeat(shifts, len(self._last))
-        # A row covers as long as the last did, and begins no earlier than the one before it ends.
-        since = max(placement.since[last], placement.until[last] - spacing)
-        for times, origin in zip(
-            (rows.placement.time, rows.placement.since, rows.placement.until),
-            (placement.time[last], since, placement.until[last]),
-            strict=True,
+        for own, new in zip(
+            (rows.placement.time, rows.placement.since, rows.placement.until), times, strict=True
         ):
-            times[known:] = np.minimum(origin + ahead, model.time.stop)
+            own[len(self._places) :] = new
         for column, place, row in self._latest_observed():
             for array in (rows.trials, rows.spreads):
                 if array is not None:
-                    array[column, known + place :: len(self._last)] = array[column, row]
+                    array[column, self._ahead[column, place]] = array[column, row]
 
     def _latest(self, among: np.ndarray) -> int:
         return int(np.flatnonzero(among)[np.argmax(self._data.placement.until[among])])
@@ -89,7 +89,7 @@ class Outlook:
             residuals = np.where(np.isnan(data.limits[0]), residuals, np.nan)
         curve, series, rows = Curve(middle, low, high, residuals), {}, {}
         for column, place, row in self._latest_observed():
-            ahead, observed = new[:, column, known + place :: len(self._last)], self._plan.observed[column]
+            ahead, observed = new[:, column, self._ahead[column, place]], self._plan.observed[column]
             if observed.cumulative and data.totals is not None:
                 ahead = data.totals[column, row] + ahead.cumsum(1)
             name = observed.column + (

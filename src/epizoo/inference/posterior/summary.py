@@ -91,7 +91,10 @@ def summarised(
     derived = _by_name(list(plan.derived), prior.formulas.derived_at(flat).reshape(*values.shape[:2], -1))
     derived_before = _by_name(list(plan.derived), prior.formulas.derived_at(before))
     bounds = {
-        each.name: bound for each in free if (bound := _bound_reached(each, draws[each.name])) is not None
+        each.name: bound
+        for index, each in enumerate(free)
+        if (bound := _bound_reached(each, draws[each.name])) is not None
+        and not _fades_at(prior, flat[np.abs(flat[:, index] - bound).argmin()], index, bound)
     }
     estimates = {
         name: estimate_from(draws[name], own, is_at_a_bound=name in bounds)
@@ -146,6 +149,13 @@ def _bound_reached(unknown: Unknown, draws: Floats) -> float | None:
         ):
             return bound
     return None
+
+
+def _fades_at(prior: Prior, values: Floats, index: int, bound: float) -> bool:
+    """Whether the prior itself ends at the bound, as a beta density does at 1."""
+    moved = values.copy()
+    moved[index] = bound
+    return not np.isfinite(prior.formulas.log_prior_with_slopes(moved)[0])
 
 
 def _with_confounders(name: str, estimates: Mapping[str, Estimate], draws: Mapping[str, Floats]) -> Estimate:

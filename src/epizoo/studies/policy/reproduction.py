@@ -61,10 +61,16 @@ class Reproduction:
     def errors(self, point: Floats, values: Floats) -> tuple[Floats, list[str]]:
         """Those of the `values` that the search found, by searches that start afresh; and any remarks."""
         figures, remarks = reproduction_numbers(self._at(point), self._read)
-        pairs = zip(figures, values, strict=True)
-        return np.array([np.maximum(each.error, abs(each.value - v)) for each, v in pairs]), [
-            *remarks.values()
+        errors = [
+            np.maximum(each.error, abs(each.value - v)) for each, v in zip(figures, values, strict=True)
         ]
+        if "no period" in remarks:
+            remarks["no period"] = (
+                f"the model changes in time, so R0 is that of its first {self._long_term.period:g} "
+                f"{self._long_term.model.time.unit}s, repeated for ever, and an outbreak may still come. To "
+                "prevent one, keep the count of infections small"
+            )
+        return np.array(errors), list(remarks.values())
 
     def _at(self, point: Floats) -> LongTermModel:
         changes = zip((each.entry for each in self._ranges), point, strict=True)
