@@ -170,7 +170,7 @@ def test_the_least_vaccination_that_keeps_r0_below_1():
 def test_r0_under_a_policy_over_time_is_said_to_promise_little():
     model = model_of(re.sub(r"cover: [\d.]+", f"cover: {table(2, 0.5)}", VACCINATION, count=1))
     with pytest.warns(epizoo.EpizooWarning, match="an outbreak may still come"):
-        found = epizoo.optimize(model, minimize="R0", vary={"cover[*]": (0, 0.5)}, keep="born >= 0", starts=1)
+        found = epizoo.optimize(model, minimize="R0", vary={"cover[0]": (0, 0.5)}, keep="born >= 0", starts=1)
     assert "and perhaps not before" in found.to_text()
 
 
