@@ -21,8 +21,7 @@ from epizoo.inference.data.observations import read_data
 from epizoo.inference.posterior.diagnostics import diagnose
 from epizoo.inference.posterior.filter import Filter
 
-# NumPyro runs chains side by side only on devices of their own. Neither side has a cache of compiled
-# programs.
+# NumPyro runs chains side by side only on devices of their own. Neither side has a cache of programs.
 numpyro.set_host_device_count(4)
 CACHE = tempfile.TemporaryDirectory()
 

@@ -163,8 +163,7 @@ def _refuse_growing_counts(model: Definition, kept: Collection[str]) -> None:
         if growing := sorted(_counts_read(model.flows[name]).intersection(kept)):
             raise InputError(
                 f"{model.name}: flow '{name}' reads the count of '{growing[0]}', which never stops growing, "
-                "so "
-                "the model has no long run and no R0. Analyse a scenario whose law does not read it"
+                "so the model has no long run and no R0. Analyse a scenario whose law does not read it"
             )
 
 

@@ -19,8 +19,7 @@ from epizoo.report.tables import number, percent
 if TYPE_CHECKING:
     from epizoo.engine.solution import Approximation, Solution
 
-# Cells times steps in a run, up to which R0 takes seconds at most once it is compiled. It cannot be broken
-# off.
+# Cells times steps in a run, up to which R0 takes seconds once it is compiled. It cannot be broken off.
 _QUICK_R0 = 5e7
 # A relative error that does not show in four digits.
 _UNSEEN = 1e-4

@@ -183,15 +183,14 @@ class Notes:
             _, time, wanted, present = examples[0]
             yield (
                 f"in {count:,.0f} of {runs:,} runs the event '{flow.name}' asked for more than there were, "
-                "and moved all; "
-                f"first in run {first + 1:,.0f}, at {_moment(model, time)}: {wanted:.6g} of {present:.6g}"
+                f"and moved all; first in run {first + 1:,.0f}, at {_moment(model, time)}: "
+                f"{wanted:.6g} of {present:.6g}"
             )
         for what, events in sorted(self.missed.items()):
             if events > _MISSED * runs:
                 yield (
                     f"{what} could not be bounded in advance, and about {events / runs:.2g} of its events "
-                    "in a run "
-                    "were missed; keep it finite, as by min(rate, limit)"
+                    "in a run were missed; keep it finite, as by min(rate, limit)"
                 )
         for what in sorted(+self.late):
             interval = (model.time.stop - model.time.start) / LOOKS_AT_A_CONDITION

@@ -31,10 +31,8 @@ def check_amounts(model: Definition) -> None:
             if timed := sorted(clocks & set(model.compartments[name].axes)):
                 raise InputError(
                     f"{model.name}: '{name}' is continuous and has the clock '{timed[0]}', which only a "
-                    "whole animal "
-                    "can carry through a simulation\n  help: write its stages as compartments of their "
-                    "own, or count "
-                    "it in whole units; 'run' takes it as it is"
+                    "whole animal can carry through a simulation\n  help: write its stages as compartments "
+                    "of their own, or count it in whole units; 'run' takes it as it is"
                 )
 
 

@@ -200,8 +200,7 @@ class Plan(Struct):
     masses: Floats
     mass_bins: Ints
     mass_sites: Ints
-    # A spread has running shares over its pieces, for each level and site, and each piece's span on each
-    # clock.
+    # A spread has running shares over its pieces, by level and site, and each piece's span on each clock.
     spread_pieces: Ints
     spread_strides: Ints
     share_starts: Ints
@@ -246,8 +245,7 @@ class Run(Struct):
     column: int
     cancelled: Ints
 
-    # For each time its frame, if it has one; and by frame and herd, this run's counts and the sum of all
-    # runs'.
+    # For each time its frame, if it has one; and by frame and herd, this run's counts and their sum over runs.
     frames: Ints
     herd_entries: int
     herd_counts: Floats

@@ -33,9 +33,7 @@ _BATCHES, _BYTES_IN_A_BATCH = 128, 2**25
 
 @dataclass(frozen=True)
 class ByHerd:
-    """Each is by time and level: the mean count of a compartment, and the share of runs with an infected
-    animal.
-    """
+    """By time and level: the mean count of a compartment, and the share of runs with an infected animal."""
 
     axis: GroupAxis
     times: Floats
@@ -88,9 +86,7 @@ def simulate(
     drawn: Drawn | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Without a cluster, on so many `threads`, or else on all cores. The runs are shared out among any
-    `drawn`.
-    """
+    """Without a cluster, on so many `threads` or on all cores. Runs are shared out among any `drawn`."""
     check_memory(model, len(times), chance.runs)
     if records:
         check_has_ages(model)

@@ -84,9 +84,7 @@ class Ring:
 
 
 class Layout:
-    """The order and the sizes of the dimensions, for one model on one grid. `links` are the sizes of those
-    axes.
-    """
+    """The order and sizes of the dimensions, for one model on one grid. `links` are those axes' sizes."""
 
     def __init__(self, model: Definition, grid: Grid, links: Mapping[str, int] | None = None) -> None:
         self.model = model
@@ -146,9 +144,7 @@ class Origin(NamedTuple):
 
 
 def origins_of(clock: ClockAxis, model: Definition, hops: int = _MOST_HOPS) -> list[Origin]:
-    """The pulses that enter `clock`: from an event with times, or from the end of another clock that one has
-    entered.
-    """
+    """The pulses that enter `clock`: from an event with times, or from the end of another pulsed clock."""
     found = []
     for flow in (flow for flow in model.flows.values() if _starts(flow, clock, model)):
         if isinstance(flow, Event) and flow.at:

@@ -55,9 +55,7 @@ def _is_fitted_as_a_total(model: Definition, observed: Observed, values: np.ndar
 
 
 def _differences(table: Table, model: Definition, observed: Observed, index: int, data: Data) -> Data:
-    """Each value less the one before it at its place, over the time between them. The first is since the
-    start.
-    """
+    """Each value less the one before it at its place, over the time between them or since the start."""
     placement, totals = data.placement, data.values[index].copy()
     places, rows = placement.labels(in_time=False), np.flatnonzero(np.isfinite(totals))
     rows = rows[np.lexsort([placement.until[rows], places[rows]])]

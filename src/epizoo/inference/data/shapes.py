@@ -110,8 +110,8 @@ def _refuse_groups(table: Table, plan: FitPlan) -> None:
             None,
             None,
             f"'{found[0][1]}' stands under {' and '.join(map(quoted, groups))}, which are no levels of the "
-            "model. "
-            f"Give {spelt('columns', {SUM: GROUP})} to add them up, or {alone} to fit {quoted(groups[0])} "
+            f"model. Give {spelt('columns', {SUM: GROUP})} to add them up, or {alone} to fit "
+            f"{quoted(groups[0])} "
             "alone",
         )
 

@@ -186,9 +186,7 @@ def _count(draws: Floats, mean: float) -> Estimate:
 
 
 def _susceptibilities(flock: Flock, drawn: _Values, before: _Values, positive: Floats) -> dict[str, Estimate]:
-    """Each draw is relative to its own highest, so the intervals allow for doubt about which genotype that
-    is.
-    """
+    """Each draw is relative to its own highest, so the intervals allow for doubt about which that is."""
     found = {}
     for g, name in enumerate(flock.known):
         each = estimate_from(drawn.susceptibility[..., g], before.susceptibility[:, g])

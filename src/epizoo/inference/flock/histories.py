@@ -112,8 +112,7 @@ class Histories:
             positive = infected * accuracy.sensitivity + (1 - infected) * (1 - accuracy.specificity)
             return np.where(np.isnan(results), 1, np.where(results == 1, positive, 1 - positive))
 
-        # The tests in life cut a slot into pieces, in each of which it is known which came after the
-        # infection.
+        # Tests in life cut a slot into pieces. In each, it is known which tests came after the infection.
         times = np.where(np.isnan(flock.live_test), np.inf, flock.live_time - flock.start)[owner]
         times = np.maximum(times, self.arrived[owner, None]) + _SHORTEST_STAY / 2  # at some time of that day
         width = (self._until - self._since)[:, None]

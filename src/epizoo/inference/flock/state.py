@@ -14,8 +14,7 @@ from epizoo.stochastic.structs import Bits, Ints, Struct
 
 # An animal's first options. Counts of arrivals use the third place for all who arrived uninfected.
 EARLIER, ON_ARRIVAL, FIRST_SLOT = range(3)
-# Origins. Each but the last has its own share of infected arrivals, and the first three may be infected
-# EARLIER.
+# Origins. Each but the last has its own share of infected arrivals. The first three may be so EARLIER.
 YEARLING, OLDER, BOUGHT, DAM_UNKNOWN, DAM_INFECTED, CLEAN = range(6)
 # In years. One that arrives infected and younger had it from birth; an older one, from any time of its life.
 YOUNG = 1.0

@@ -26,8 +26,7 @@ from epizoo.model.fit_plan import FitPlan
 from epizoo.model.measures import Measure, Measures
 from epizoo.stochastic import Scheme, Simulator
 
-# An observation is unexplained if the best particle is this far below a perfect one: five standard
-# deviations.
+# A row is unexplained if the best particle is this far below a perfect one: five standard deviations.
 _UNEXPLAINED = 12.5
 # A particle with more events than this many runs at the usual values is taken to explode.
 _EVENTS_ALLOWED, _FEWEST_EVENTS_ALLOWED = 1000, 10**6

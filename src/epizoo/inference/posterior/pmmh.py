@@ -21,8 +21,7 @@ from epizoo.inference.posterior.prior import Prior
 from epizoo.threads import on_all_cores
 
 _REPLICATES, _ADJUSTMENTS = 16, 5
-# Work in events, as measured: to plan a filter, and to copy and weigh a particle. The most takes some
-# seconds.
+# Work in events, as measured: to plan a filter, and to copy and weigh a particle. The most takes seconds.
 _TO_PLAN, _TO_WEIGH, _MOST_EVENTS = 1.5e5, 150, 5e7
 FIRST_PARTICLES, _FEWEST_PARTICLES, _MOST_PARTICLES = 100, 20, 50_000
 # A random walk suits a normal posterior with steps of 2.56 / sqrt(d) (Sherlock and others 2015).

@@ -93,9 +93,7 @@ class Prior:
         return np.asarray(self._by_row(positions))
 
     def weighted(self, values: Floats, score: Score) -> Score:
-        """The score of a likelihood, with the written priors. Their slope squared stands in for their
-        curvature.
-        """
+        """The score of a likelihood with the written priors, whose slope squared stands for curvature."""
         if not self._plan.priors:
             return score
         value, slopes = self.formulas.log_prior_with_slopes(values)

@@ -53,9 +53,7 @@ def find_entries(key: str, scope: Scope) -> Entry:
 
 
 def spelt_out(key: str, scope: Scope, model: Definition) -> dict[str, Entry]:
-    """A key and its entries. If it ends in `*`, as `NAME[*]` or `NAME[level, *]`, each entry by its
-    own key.
-    """
+    """A key and its entries. For `NAME[*]` or `NAME[level, *]`, each entry by its own key."""
     if not (starred := _STARRED.fullmatch(str(key))):
         return {key: find_entries(key, scope)}
     name, indices = find_entries(starred[1] + (f"[{starred[2]}]" if starred[2] else ""), scope)

@@ -15,8 +15,7 @@ from epizoo.model import expressions as ir
 from epizoo.model.arithmetic import Calculator
 from epizoo.model.definition import Definition, GroupAxis, Parameter, expressions_in
 
-# A kernel that keeps this share of its peak is cut short. An exponential one then loses 6% of its whole
-# weight.
+# A kernel that keeps this share of its peak is cut short. An exponential one then loses 6% of its weight.
 _FAR_FROM_ZERO = 0.01
 # The peak is sought from this share of the reach on, since a power of the distance has none.
 _NEAREST = 0.05

@@ -127,8 +127,7 @@ class RecordColumns:
                 likely = self._holding_levels(axis.name, _LIKE_A_SOURCE)
                 table.account.warn(
                     f"no column names the {axis.name}, so each record of '{flow.name}' draws from all of "
-                    "them. "
-                    f"If one does, give {spelt('columns', {axis.name: likely or 'NAME'})}"
+                    f"them. If one does, give {spelt('columns', {axis.name: likely or 'NAME'})}"
                 )
         if flow.across:
             if not (name := table.best_for(flow.across, ["other", DESTINATION])):

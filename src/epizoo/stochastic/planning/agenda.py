@@ -56,8 +56,7 @@ class Agenda:
             for n, each in enumerate(routes)
             if each.kind == Kind.ARRIVAL and not each.flow
         ]
-        # The run begins with the first window, so no condition is looked at before the initial state is
-        # whole.
+        # The run begins with the first window, so no condition is read before the initial state is whole.
         stops.append(_stops(windows[:-1], Stop.WINDOW, detail=np.arange(len(windows) - 1)))
         self._triggered = []
         for flow in model.flows.values():
@@ -74,8 +73,7 @@ class Agenda:
                 if is_timed(survey.program.routes[number]):
                     raise InputError(
                         f"{model.name}: with whole animals, the shape of the trigger '{flow.name}' cannot "
-                        "change with "
-                        "time\n  help: write it without t, or as one trigger for each shape"
+                        "change with time\n  help: write it without t, or as one trigger for each shape"
                     )
                 self._triggered.append(occasions(number, start))
             elif isinstance(flow, Event):
@@ -83,8 +81,7 @@ class Agenda:
         self._stops = np.concatenate(stops)
         knots = np.clip(forcing_of(model, model.laws()).knots, model.time.start, model.time.stop)
         edges = np.sort(np.concatenate([output_times(model), looks, self._stops["time"], knots]))
-        # Each of these stretches is divided into equal steps, so none holds an event, a jump or a usual
-        # output.
+        # Each stretch is divided into equal steps, so none holds an event, a jump or a usual output.
         self.stretches = edges[np.diff(edges, prepend=-np.inf) > self._slack]
 
     def _within(self, times: Floats, last: float) -> np.ndarray:
@@ -104,8 +101,7 @@ class Agenda:
             if not every * MOST_REPEATS > last - max(first, time.start) or not every > 0:
                 raise ComputationError(
                     f"{survey.model.name}: the period of event '{event.name}' is {every:g}: it must be "
-                    "positive, "
-                    f"and the event can come at most {MOST_REPEATS:,} times"
+                    f"positive, and the event can come at most {MOST_REPEATS:,} times"
                 )
             turns = np.arange(max(0, (time.start - first) // every - 2), (last - first) // every + 3)
             times, words = first + turns * every, every / time.length_of("month") / max(event.months, 1)

@@ -36,8 +36,7 @@ from epizoo.model.grid import Grid
 _SAME_TIME = 1e-7
 # Next to an event, a step may have no length. Conditions on time still see this share of a full step.
 _SHORTEST = 1e-5
-# For reverse mode with triggers or records: how many times today's steps a leg has room for, and how many
-# more.
+# For reverse mode with triggers or records: a leg has room for so many times its steps, and so many more.
 _ROOM, _SPARE = 3, 128
 
 
