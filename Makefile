@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PYTEST := $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo lint test test-all test-oldest reference bench
+.PHONY: demo lint test test-all test-oldest reference bench bench-quick studies
 
 demo: $(VENV)/installed
 	$(BIN)/epizoo run scrapie-flock
@@ -47,9 +47,13 @@ $(OLDEST)/installed: pyproject.toml
 reference: $(VENV)/installed-dev
 	PYTHONPATH=tests $(BIN)/python -m solvers.reference
 
-bench: $(VENV)/installed-dev
-	set -e; for name in engine peers space analysis fitting posteriors sweeps policy explore simulation herds identification identify_speed limits; do \
-		echo "== $$name"; $(BIN)/python benchmarks/$$name.py; done
+QUICK := commands engine peers simulation herds policy
+bench-quick: SCRIPTS := $(QUICK)
+bench: SCRIPTS := $(QUICK) space analysis fitting posteriors sweeps explore identify_speed limits
+studies: SCRIPTS := intervals identification
+
+bench-quick bench studies: $(VENV)/installed-dev
+	set -e; for name in $(SCRIPTS); do echo "== $$name"; $(BIN)/python benchmarks/$$name.py; done
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \

@@ -3,13 +3,6 @@
 from harness import command, row
 
 row("Model", "run, s", "analyze, s", "Ratio")
-for model in (
-    ["prion"],
-    ["scrapie-breeding"],
-    ["scrapie-flock"],
-    ["panleukopenia"],
-    ["panleukopenia-age"],
-    ["hantavirus", "--cells", "8,8"],
-):
-    run, analyze = (min(command(name, *model)[1] for _ in range(2)) for name in ("run", "analyze"))
-    row(" ".join(model), run, analyze, analyze / run)
+for model in ("prion", "scrapie-breeding", "scrapie-flock", "panleukopenia", "panleukopenia-age"):
+    run, analyze = (min(command(name, model)[1] for _ in range(2)) for name in ("run", "analyze"))
+    row(model, run, analyze, analyze / run)

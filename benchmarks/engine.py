@@ -20,15 +20,15 @@ def limit(cells, steps):
     return best_of(multiply) / rounds * steps
 
 
-row("Model", "Cold compilation, s", "Warm solve, s", "Error", "Times the limit")
+row("Model", "Cold compilation, s", "Warm solve, s", "Times the limit")
 solves = {}
 for name in ("prion", "scrapie-flock", "hantavirus"):
     with tempfile.TemporaryDirectory() as cache:
         cold = command("run", name, "--no-error", EPIZOO_CACHE_DIR=cache)[0]
-        warm = command("run", name, EPIZOO_CACHE_DIR=cache)[0]
+        warm = command("run", name, "--no-error", EPIZOO_CACHE_DIR=cache)[0]
     solves[name] = warm["seconds"]["solve"]
     ratio = solves[name] / limit(warm["cells"], warm["steps"])
-    row(name, cold["seconds"]["compile"], solves[name], f"{warm['error']:.2%}", ratio)
+    row(name, cold["seconds"]["compile"], solves[name], ratio)
 
 row("prion", "Cells", "Steps", "Solve, s", "Peak MB")
 for label, change in [

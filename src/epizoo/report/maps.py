@@ -69,6 +69,10 @@ class Maps:
         return bool(self.layers)
 
     @property
+    def has_coast(self) -> bool:
+        return any(np.isnan(layer.values).any() for layer in self.layers)
+
+    @property
     def aspect(self) -> float:
         """Width over height, within what a page can show."""
         return float(np.clip(np.ptp(self.x) / np.ptp(self.y), 0.4, 8))

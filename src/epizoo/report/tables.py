@@ -45,7 +45,7 @@ def number(value: float, digits: int = 4) -> str:
         return "undefined"
     if 1000 <= abs(value) < 1e12:
         return f"{round(value, max(0, digits - 1 - int(math.log10(abs(value))))):,}".removesuffix(".0")
-    if 10**digits <= abs(shown := float(f"{value:.{digits}g}")) <= 1000:
+    if min(10**digits, 1000) <= abs(shown := float(f"{value:.{digits}g}")) <= 1000:
         return f"{shown:,.0f}"
     return f"{value + 0.0:.{digits}g}"  # adding zero turns -0 into 0
 

@@ -245,7 +245,7 @@ class Run(Struct):
     column: int
     cancelled: Ints
 
-    # For each time its frame, if it has one; and by frame and herd, this run's counts and their sum over runs.
+    # For each time its frame, if any; and by frame and herd, this run's counts and their sum over runs.
     frames: Ints
     herd_entries: int
     herd_counts: Floats
