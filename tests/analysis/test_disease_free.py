@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import linalg, optimize
-from support import model_of
+from support import model_of, slow
 
 import epizoo
 
@@ -297,3 +297,18 @@ def test_r0_in_space():
     k = optimize.brentq(lambda k: k * np.tan(2 * k) - q * np.tanh(8 * q), 0.01, np.pi / 4 - 1e-9)
     assert_within_its_error(found, "R0", 1.5 / (k**2 + 0.5))
     assert found["R0"] == pytest.approx(1.5 / (k**2 + 0.5), rel=1e-3)
+
+
+@pytest.mark.parametrize(("step", "delay"), [slow(1, 2.5), slow(1 / 4, 1.25)])
+def test_the_error_allows_for_a_threshold_that_each_grid_cuts_otherwise(step, delay):
+    found = analysis_of(f"""
+        time: {{unit: day, start: 0, stop: 100, step: {step}}}
+        axes: {{since: {{kind: duration, max: 20}}}}
+        compartments: {{S: [], I: [since], R: []}}
+        flows:
+          infection: {{from: S, to: I, rate: "0.8 * total((since > {delay}) * I) / 1000", infects: true}}
+          recovery: {{from: I, to: R, rate: 0.25}}
+          clear: {{from: I, to: R, at_end_of: since}}
+        initial: {{S: 1000}}
+    """)
+    assert_within_its_error(found, "R0", 3.2 * (np.exp(-0.25 * delay) - np.exp(-5)))

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from support import final_of, observed_orders, series_of, solution_of, source_of
+from support import final_of, observed_orders, series_of, slow, solution_of, source_of
+from whole_animals import runs_of
 
 from epizoo import language
 from epizoo.errors import ComputationError, InputError
@@ -97,17 +98,42 @@ def test_the_speed_of_fishers_front():
 
 
 def test_diffusion_that_depends_on_density_is_of_second_order_in_time():
-    """On two cells of width 1, the difference w obeys w' = -2 H w, with H the harmonic mean of 2 +- w / 2."""
+    """On two cells of width 1, the difference w obeys w' = -2 D w, with D = 4 + w^2 / 4 the mean of U^2."""
     source = source_of("""
         time: {unit: year, start: 0, stop: 0.25, step: 1/16}
         axes: {space: {kind: space, size: 2, cells: 2}}
-        compartments: {U: {axes: [space], diffusion: U}}
+        compartments: {U: {axes: [space], diffusion: U^2}}
         initial: {U: 1 + 2 * (x < 1)}
         outputs: {difference: total(U * (x < 1)) - total(U * (x > 1))}
     """)
-    exact = (1 / 16 + (1 / 4 - 1 / 16) * np.exp(2)) ** -0.5
-    errors = [final_of(source, step=1 / n)["difference"] - exact for n in (32, 64, 128)]
+    exact = ((1 / 4 + 1 / 16) * np.exp(4) - 1 / 16) ** -0.5
+    errors = [final_of(source, step=1 / n)["difference"] - exact for n in (64, 128, 256)]
     assert observed_orders(errors) == pytest.approx(2, abs=0.1)
+
+
+BARENBLATT = """
+    time: {unit: year, start: 1, stop: 8, step: 1/20}
+    axes: {space: {kind: space, size: 5, cells: 100}}
+    compartments: {U: {axes: [space], diffusion: "LAW"}}
+    initial: {U: "SIZE * max(1 - x^2, 0) / 6"}
+    outputs: {beyond: total(U * (x > 1)) / SIZE}
+"""
+
+
+@pytest.mark.parametrize(
+    ("law", "share"),
+    [("U / SIZE", 1), slow("where(between(x, 0.95, 1), 0, U / SIZE)", 0), slow("U * (x < 0.95 or x > 1)", 0)],
+)
+def test_diffusion_in_proportion_to_density_spreads_into_empty_land_but_not_through_a_barrier(law, share):
+    """Barenblatt's solution is (1 - x^2 / t^(2/3)) / (6 t^(1/3)), which has 5/144 beyond x = 1 at t = 8."""
+    source = source_of(BARENBLATT.replace("LAW", law).replace("SIZE", "1"))
+    assert final_of(source)["beyond"] == pytest.approx(share * 5 / 144, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_whole_animals_spread_into_empty_land_likewise():
+    text = BARENBLATT.replace("LAW", "U / SIZE").replace("SIZE", "100000").replace("cells: 100", "cells: 50")
+    assert runs_of(text, 20)["beyond"].mean() == pytest.approx(5 / 144, rel=0.02)
 
 
 @pytest.fixture

@@ -70,7 +70,8 @@ def forecast_table(model: Definition, forecast: Forecast | None) -> Table:
         ]
     if more := len({row[0] for row in rows} - {row[0] for row in rows[:_MOST_LINES]}):
         rows[_MOST_LINES:] = [[f"and {more:,} more", *[""] * 4]]
-    return Table(["Forecast of", "At", "Median", "95% from", "to"], "cnnnn", rows)
+    when = "In the period about" if forecast and forecast.middles else "At"
+    return Table(["Forecast of", when, "Median", "95% from", "to"], "cnnnn", rows)
 
 
 def _forecast_charts(model: Definition, fit: Fit, forecast: Forecast) -> Iterator[Chart]:

@@ -66,7 +66,13 @@ def method_facts(
 
 def last_share(share: Share) -> str:
     """With its interval, as in "33.5% (30.6% to 36.5%)"."""
-    return f"{share.share[-1]:.1%} ({share.low[-1]:.1%} to {share.high[-1]:.1%})"
+    return "{} ({} to {})".format(*(_as_percent(each[-1]) for each in (share.share, share.low, share.high)))
+
+
+def _as_percent(share: float) -> str:
+    """One run in thousands is never rounded away."""
+    shown = f"{share:.1%}"
+    return {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(shown, shown) if 1e-12 < share < 1 - 1e-12 else shown
 
 
 def _spread_table(heading: str, names: Iterable[str], found: Simulation) -> Table:

@@ -39,8 +39,9 @@ _ORDER = 2
 _ORDERS = np.linspace(0.03, _ORDER, 200)
 # Orders outside these show that a coarser grid misses something. Above this error, a finer is tried.
 _PLAUSIBLE_ORDERS, _WORTH_SETTLING = (0.8, 3.0), 1e-3
-# Two grids may agree by chance. The error is at least this share of the difference between the next two.
-_OF_THE_NEXT_DIFFERENCE = 1 / 48
+# Two grids may agree by chance. The error is at least this share of the difference between the next two: as
+# second order would have it; or a quarter of that, if finer grids are there to settle a doubt.
+_OF_THE_NEXT_DIFFERENCE, _IF_DOUBTS_ARE_SETTLED = 1 / 12, 1 / 48
 # A fifth-order method gains a factor of 32 from steps half as long. The tolerance allows for twice that.
 _TIGHTENING, _TIGHTEST = 64, 1e-14
 # Cells times steps that go unnoticed, and that are worth spending to settle a doubt: 0.1 s, and some seconds.
@@ -109,6 +110,7 @@ def assess(
     unknown = {key: np.nan * each for key, each in values.items()}
     parts, corrections = {}, {}
     unnoticed = max(_UNNOTICED, work_of(model, grid) * cost)
+    least = _IF_DOUBTS_ARE_SETTLED if size else _OF_THE_NEXT_DIFFERENCE
     for direction in _directions(grid):
         parts[direction] = corrections[direction] = unknown
         base = next(each for each in _stand_ins(model, grid, direction, cost) if each == grid or on(each))
@@ -121,7 +123,9 @@ def assess(
                 on_all_cores([partial(on, each) for each in _worth_a_thread(model, wanted, solved)])
             if not all(map(on, wanted)):
                 continue
-            found = [_limits(on(each.judged), list(map(on, each.grids)), each.ratios) for each in route]
+            found = [
+                _limits(on(each.judged), list(map(on, each.grids)), each.ratios, least) for each in route
+            ]
             parts[direction] = unknown | _added([each.errors for each in found])
             corrections[direction] = unknown | _added([each.shifts for each in found])
             if size is None:
@@ -243,21 +247,17 @@ class _Limits(Generic[Key]):
 
 
 def _limits(
-    values: Mapping[Key, Floats], rungs: list[Mapping[Key, Floats]], ratios: list[float]
+    values: Mapping[Key, Floats], rungs: list[Mapping[Key, Floats]], ratios: list[float], least: float
 ) -> _Limits[Key]:
     found = _Limits[Key]({}, {}, {})
     for key in (key for key in values if all(key in rung for rung in rungs)):
         finest, *others = (rung[key] for rung in rungs)
         with np.errstate(all="ignore"):
-            tail, floor, plausible = 0 * finest, 0 * finest, np.True_
-            if others:
-                factor, plausible = _tail_factor(finest, others, ratios)
-                tail, floor = (
-                    factor * (finest - others[0]),
-                    _OF_THE_NEXT_DIFFERENCE * np.abs(others[0] - others[-1]),
-                )
+            factor, plausible = _tail_factor(finest, others, ratios) if others else (0 * finest, np.True_)
+            tail = factor * (finest - others[0]) if others else 0 * finest
+            floor = least * np.abs(others[0] - others[-1]) if others else 0 * finest
             found.errors[key] = np.abs(finest - values[key]) + np.fmax(np.abs(tail), floor)
-            found.shifts[key] = finest - values[key] + tail
+            found.shifts[key] = finest - values[key] + np.where(factor < 0, tail / 2, tail)
         found.erratic[key] = np.where(plausible, 0.0, found.errors[key])
     return found
 
@@ -280,9 +280,9 @@ def _tail_factor(finest: Floats, others: list[Floats], ratios: list[float]) -> t
         growth_at(np.array(_PLAUSIBLE_ORDERS)),
     )
     factor = 1 / (ratios[1] ** np.interp(growth, growth_at(_ORDERS), _ORDERS) - 1)
-    # Differences that alternate in sign have the limit between them.
+    # Differences that alternate in sign show no order, but have the limit between them.
     alternate = (near * far).sum(along, keepdims=True) < 0
-    return np.where(alternate, np.minimum(factor, 1), factor), ~alternate & (least < growth) & (growth < most)
+    return np.where(alternate, -1.0, factor), ~alternate & (least < growth) & (growth < most)
 
 
 def richardson(values: Mapping[Key, Floats], other: Mapping[Key, Floats], ratio: float) -> dict[Key, Floats]:
@@ -406,7 +406,7 @@ def extrapolate(
             best = {name: best[name] + np.nan_to_num(upper[name], posinf=0, neginf=0) for name in values}
             doubts[direction] = {
                 n: np.abs(first[n] + upper[n] - second[n] - lower[n])
-                * np.maximum(_tail_factor(first[n], [second[n], third[n]], ratios)[0], 1 / 2)
+                * np.maximum(np.abs(_tail_factor(first[n], [second[n], third[n]], ratios)[0]), 1 / 2)
                 for n in values
             }
         top = middle

@@ -29,12 +29,14 @@ _SURPRISING = 1e-3
 class Forecast:
     """For each observed column and place, by time: the median, and the two ends of the central 95%.
 
-    `rows` has for each the index of its column, and of a row of the table at its place.
+    `rows` has for each the index of its column, and of a row of the table at its place. If a row covers a
+    period, such as a month, the `times` are the `middles`.
     """
 
     times: Floats
     series: dict[str, Floats]
     rows: dict[str, tuple[int, int]]
+    middles: bool
 
 
 class Outlook:
@@ -44,7 +46,7 @@ class Outlook:
         self._model, self._plan, self._data, placement = model, plan, data, data.placement
         self._places = placement.labels(in_time=False)
         coming = times_ahead(model.time, placement, _MOST_ROWS_AHEAD // (self._places.max() + 1))
-        self._times, self._ahead = coming.time, dict[tuple[int, int], list[int]]()
+        self._coming, self._ahead = coming, dict[tuple[int, int], list[int]]()
         added: dict[tuple[int, float, float, float], int] = {}
         for column, place, row in self._latest_observed():
             # A running total goes on from its own last value, however long ago that was.
@@ -96,7 +98,10 @@ class Outlook:
                 f"[{data.placement.place_of(self._model, row)}]" if self._places.any() else ""
             )
             series[name], rows[name] = np.quantile(ahead, QUANTILES, axis=0), (column, row)
-        return curve, Forecast(self._times, series, rows) if data.placement.timed else None
+        times, _, until = self._coming
+        return curve, Forecast(
+            times, series, rows, bool((times < until).any())
+        ) if data.placement.timed else None
 
     def _drawn(self, values: Floats, expected: Floats, random: np.random.Generator) -> Floats:
         """New observations by draw, column and row; NaN where the model or the noise gives none."""

@@ -9,6 +9,7 @@ from functools import reduce
 from epizoo.model.definition import ClockEnd, Compartment, Event, Flow, Inflow, Records, Transition
 from epizoo.model.expressions import Expr, Sum
 from epizoo.model.infection import law_key, law_of
+from epizoo.model.terrain import terrain_of, when_empty
 from epizoo.stochastic.codes import Kind
 from epizoo.stochastic.writing.lowering import THINNEST, Lowering, Place, leaving
 from epizoo.stochastic.writing.pairs import pairs_of, split
@@ -25,6 +26,10 @@ from epizoo.stochastic.writing.terms import (
     gains_range,
     product,
 )
+
+# A site's bounds cannot read its neighbours' state, so a face conducts at most so many times its own
+# coefficient. A harmonic mean is at most twice it.
+_MOST_OF_ITS_OWN = 4
 
 
 @dataclass(frozen=True)
@@ -143,7 +148,7 @@ def _arrival(flow: Flow, lowering: Lowering) -> Route:
 
 
 def _hops(compartment: Compartment, lowering: Lowering) -> Route:
-    """At the rates of the engine's finite volumes: harmonic mean * least cover / own cover / dx^2."""
+    """At the rates of the engine's finite volumes: mean coefficient * least cover / own cover / dx^2."""
     assert compartment.diffusion is not None
     name, hop = compartment.name, Index(HOPS, 1, SITE)
     here = lowering.place(name)
@@ -152,9 +157,26 @@ def _hops(compartment: Compartment, lowering: Lowering) -> Route:
     opening = call("/", call("min", cover, lowering.cover(end)), call("max", cover, THINNEST))
     face = call("*", opening, entry_at(Table("faces"), hop))
     own, beyond = (lowering.lower(compartment.diffusion, each) for each in (start, end))
-    law = call("where", call("<", 0, face), call("*", call("harmonic", own, beyond), face), 0)
+    mean = _with_crowding(compartment.diffusion, start, end, lowering) if own.reads_state else None
+    law = call("where", call("<", 0, face), call("*", mean or call("harmonic", own, beyond), face), 0)
     bound: Expr = Total(hop, law)
     if own.reads_state:
-        # A site's bounds cannot read its neighbours' state, but a harmonic mean is at most twice either part.
-        bound = product(call("*", lowering.lower(compartment.diffusion, here), 2), Total(hop, face))
+        most = call("*", lowering.lower(compartment.diffusion, here), _MOST_OF_ITS_OWN)
+        bound = product(most, Total(hop, face))
     return Route(Kind.RATE, f"the diffusion coefficient of '{name}'", None, name, name, law, bound, hop)
+
+
+def _with_crowding(law: Expr, start: Place, end: Place, lowering: Lowering) -> Expr:
+    """The mean of `model/terrain.py`, cut to a multiple of the coefficient at the start.
+
+    If animals raise the coefficient, the cut holds back only the few in a nearly empty cell. If they lower
+    it, that would trap a crowd, so the mean is harmonic.
+    """
+    laws = law, terrain_of(law), when_empty(law)
+    own, terrain, empty = ([lowering.lower(each, place) for place in (start, end)] for each in laws)
+    crowding = call("+", *(call("/", *each) for each in zip(own, terrain, strict=True)))
+    mean = call("*", call("harmonic", *terrain), call("/", crowding, 2))
+    rises = call("*", *(call("<=", *each) for each in zip(empty, own, strict=True)))
+    return call(
+        "where", rises, call("min", mean, call("*", own[0], _MOST_OF_ITS_OWN)), call("harmonic", *own)
+    )

@@ -1,7 +1,8 @@
 """Diffusion by finite volumes: du/dt = div(d grad u), with nothing crossing an edge or a barrier.
 
 A face between two cells conducts by the harmonic mean of their coefficients, which is exact where the
-coefficient jumps, times the smaller of the shares of the two cells that lie inside the region.
+coefficient jumps, times the smaller of the shares of the two cells that lie inside the region. For a
+coefficient that reads the state, see `model/terrain.py`.
 
 While a cell loses little in a step, time is advanced by a few explicit sub-steps. Beyond that, by the
 exponential of each grid line, whose cost does not depend on the coefficient. Both are of second order,
@@ -27,9 +28,10 @@ from epizoo.engine.geometry.layout import Layout
 from epizoo.engine.steppers.fixed.line_exponential import diffuse_lines
 from epizoo.engine.steppers.fixed.substeps import MOST_SUBSTEPS, EulerStep, neighbours
 from epizoo.engine.steppers.ledger import Ledger
-from epizoo.engine.steppers.rates import diffusion_coefficient
+from epizoo.engine.steppers.rates import diffusion_coefficient, per_head
 from epizoo.engine.xla import materialised
 from epizoo.model.definition import Compartment
+from epizoo.model.terrain import terrain_of
 
 _WORTH_A_SHORTCUT = 50_000
 
@@ -91,12 +93,18 @@ def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration:
         reader.cover(compartment.within),
         materialised(diffusion_coefficient(compartment, reader, audit)),
     )
-    faces = []
+    assert compartment.diffusion is not None
+    terrain, crowding, faces = coefficient, None, []
+    if compartment.diffusion.reads_state:
+        terrain = materialised(per_head(terrain_of(compartment.diffusion), compartment.name, reader))
+        crowding = coefficient / jnp.where(terrain > 0, terrain, 1.0)
     for count, size, stride in zip(layout.space_cells, space.size, _strides(layout), strict=True):
-        beyond, cover_beyond = (neighbours(each, stride, dim)(-stride) for each in (coefficient, cover))
-        harmonic = 2 * coefficient * divide(beyond, coefficient + beyond)
+        beyond, cover_beyond = (neighbours(each, stride, dim)(-stride) for each in (terrain, cover))
+        mean = 2 * terrain * divide(beyond, terrain + beyond)
+        if crowding is not None:
+            mean = mean * (crowding + neighbours(crowding, stride, dim)(-stride)) / 2
         inside = layout.place(cell // stride % count < count - 1, [space.name])
-        faces.append(harmonic * jnp.minimum(cover, cover_beyond) * inside * (duration * (count / size) ** 2))
+        faces.append(mean * jnp.minimum(cover, cover_beyond) * inside * (duration * (count / size) ** 2))
     cover, kept = jnp.where(cover > 0, cover, 1.0), tuple(map(materialised, faces))
     return _Medium(cover, kept, EulerStep(cover, kept, _strides(layout), dim))
 
