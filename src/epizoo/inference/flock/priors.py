@@ -101,8 +101,8 @@ class Priors(NamedTuple):
     shape: LogNormal = LogNormal(4, 0.7)
     scatter: LogNormal = LogNormal(0.3, 0.5)
     # One genotype, any of them, has the susceptibility 1, and the others are Beta(a, 1). This is the law of
-    # a, so the flock shows how common resistance is: from 14% to 75% of the genotypes are below 0.1.
-    exponent: Gamma = Gamma(4, 10)
+    # a, so the flock shows how common resistance is: from 33% to 91% of the genotypes are below 0.1.
+    exponent: Gamma = Gamma(3, 15)
 
     @classmethod
     def of(cls, flock: Flock, given: Mapping[str, tuple[float, float]]) -> Priors:
