@@ -141,8 +141,9 @@ def _label(model: Definition, fit: Fit, name: str, row: int) -> str:
 def _residual_charts(fit: Fit) -> list[Chart]:
     charts: list[Chart] = []
     for observed, residuals in zip(fit.plan.observed, fit.curve.residuals, strict=True):
-        rows = Scale("row of the table", fit.data.row_numbers)
-        curves, colours = {observed.column: residuals}, {observed.column: PALETTE[1]}
+        order = np.argsort(fit.data.row_numbers, kind="stable")
+        rows = Scale("row of the table", fit.data.row_numbers[order])
+        curves, colours = {observed.column: residuals[order]}, {observed.column: PALETTE[1]}
         usual = np.full(len(residuals), 1.96)
         charts.append(
             Lines(
