@@ -79,7 +79,10 @@ def test_particle_mcmc_gives_the_exact_posterior_and_forecast():
         assert np.interp(row[key], betas, running) == pytest.approx(share, abs=4 * error)
     later = sum(chances @ moves(beta, 2) for beta, chances in zip(betas, joint, strict=True))
     ill = stats.poisson.cdf(np.arange(20)[:, None], 0.8 * I) @ later
-    assert found.forecast.loc[("ill", 8)].tolist() == np.searchsorted(ill, [0.5, 0.025, 0.975]).tolist()
+    # The exact share up to 3 is 97.7%, which 2,000 paths cannot tell from 97.5%.
+    for value, share in zip(found.forecast.loc[("ill", 8)], (0.5, 0.025, 0.975), strict=True):
+        error = 3 * (share * (1 - share) / 2000) ** 0.5
+        assert np.searchsorted(ill, share - error) <= value <= np.searchsorted(ill, share + error)
 
 
 def survivors(counts, chances, first):

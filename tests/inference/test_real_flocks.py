@@ -219,7 +219,7 @@ def check_together(hits, stated, infected):
 @pytest.mark.parametrize("name", REAL)
 def test_what_real_flocks_have(name):
     (farm, disease, options), hits, stated, infected = REAL[name], [], [], []
-    for seed in range(4):
+    for seed in range(16 if farm.known_dams else 4):  # Its flocks have few animals in the highest band.
         records, truth = outbreak(seed, farm, disease)
         result = identified(records, farm, draws=400, **options)
         found = result.to_dict()
