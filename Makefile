@@ -47,9 +47,9 @@ $(OLDEST)/installed: pyproject.toml
 reference: $(VENV)/installed-dev
 	PYTHONPATH=tests $(BIN)/python -m solvers.reference
 
-QUICK := commands engine peers simulation herds policy
+QUICK := commands engine peers simulation policy
 bench-quick: SCRIPTS := $(QUICK)
-bench: SCRIPTS := $(QUICK) space analysis fitting posteriors sweeps explore identify_speed limits
+bench: SCRIPTS := $(QUICK) herds space analysis fitting posteriors sweeps explore identify_speed limits
 studies: SCRIPTS := intervals identification
 
 bench-quick bench studies: $(VENV)/installed-dev
