@@ -95,15 +95,10 @@ def _is_gone(names: Sequence[str], fate: Outcome, hosts: Sequence[str], infectio
 
 def without_imports(model: Definition, infection: Infection) -> Definition:
     """The model with each import cut by what it would be without any disease."""
-
-    def emptied(node: ex.Expr) -> ex.Expr:
-        is_diseased = isinstance(node, ex.Stock) and node.name in infection.diseased
-        return ex.Call("*", (ex.Number(0.0), node)) if is_diseased else node
-
     flows = dict(model.flows)
     for flow in (flows[name] for name in infection.imports):
         if key := law_key(flow):
-            rest = ex.Call("-", (law_of(flow), ex.rewritten(law_of(flow), emptied)))
+            rest = ex.Call("-", (law_of(flow), ex.emptied(law_of(flow), infection.diseased)))
             law: dict[str, Any] = {key: ex.Where(ex.Compare("<", rest, ex.Number(0.0)), ex.Number(0.0), rest)}
             flows[flow.name] = replace(flow, **law)
     return replace(model, flows=flows)

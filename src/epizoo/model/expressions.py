@@ -8,7 +8,7 @@ constant time however often a `let` is reused.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 from typing import Literal
@@ -333,6 +333,16 @@ def rewritten(root: Expr, change: Callable[[Expr], Expr]) -> Expr:
         return done[node]
 
     return visit(root)
+
+
+def emptied(root: Expr, names: Collection[str] | None = None) -> Expr:
+    """`root` with nobody in the compartments `names`, or in any. It keeps its axes."""
+
+    def empty(node: Expr) -> Expr:
+        is_meant = isinstance(node, Stock) and (names is None or node.name in names)
+        return Call("*", (Number(0.0), node)) if is_meant else node
+
+    return rewritten(root, empty)
 
 
 def without_cancelling(root: Expr) -> Expr:

@@ -27,10 +27,3 @@ def terrain_of(law: ex.Expr) -> ex.Expr:
         case ex.Where(_, then, otherwise):
             return ex.Call("+", (terrain_of(then), terrain_of(otherwise)))
     return ex.Number(1.0)
-
-
-def when_empty(law: ex.Expr) -> ex.Expr:
-    """`law` where there is no animal."""
-    return ex.rewritten(
-        law, lambda node: ex.Call("*", (ex.Number(0.0), node)) if isinstance(node, ex.Stock) else node
-    )

@@ -253,9 +253,11 @@ def _limits(
     for key in (key for key in values if all(key in rung for rung in rungs)):
         finest, *others = (rung[key] for rung in rungs)
         with np.errstate(all="ignore"):
-            factor, plausible = _tail_factor(finest, others, ratios) if others else (0 * finest, np.True_)
-            tail = factor * (finest - others[0]) if others else 0 * finest
-            floor = least * np.abs(others[0] - others[-1]) if others else 0 * finest
+            factor = tail = floor = 0 * finest
+            plausible = np.True_
+            if others:
+                factor, plausible = _tail_factor(finest, others, ratios)
+                tail, floor = factor * (finest - others[0]), least * np.abs(others[0] - others[-1])
             found.errors[key] = np.abs(finest - values[key]) + np.fmax(np.abs(tail), floor)
             found.shifts[key] = finest - values[key] + np.where(factor < 0, tail / 2, tail)
         found.erratic[key] = np.where(plausible, 0.0, found.errors[key])

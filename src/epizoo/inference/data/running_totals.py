@@ -8,7 +8,7 @@ import numpy as np
 
 from epizoo.errors import InputError
 from epizoo.files.tables import Table
-from epizoo.inference.data.placement import Data
+from epizoo.inference.data.placement import Data, Placement
 from epizoo.inference.data.shapes import is_count
 from epizoo.model import expressions as ex
 from epizoo.model.definition import Definition
@@ -33,11 +33,17 @@ def differenced(table: Table, model: Definition, plan: FitPlan, data: Data) -> D
     return data
 
 
+def _in_order(values: np.ndarray, placement: Placement) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that have a value, by place and then by time; and whether each is the first at its place."""
+    places, rows = placement.labels(in_time=False), np.flatnonzero(np.isfinite(values))
+    rows = rows[np.lexsort([placement.until[rows], places[rows]])]
+    return rows, np.diff(places[rows], prepend=-1) > 0
+
+
 def never_falls(values: np.ndarray, data: Data) -> bool:
     """At any place, over enough rows for that to be a sign of a running total."""
-    places, rows = data.placement.labels(in_time=False), np.flatnonzero(np.isfinite(values))
-    rows = rows[np.lexsort([data.placement.until[rows], places[rows]])]
-    rises = np.diff(values[rows])[np.diff(places[rows]) == 0]
+    rows, is_first = _in_order(values, data.placement)
+    rises = np.diff(values[rows])[~is_first[1:]]
     return bool((rises > 0).sum() >= _RISES_THAT_TELL and (rises >= 0).all())
 
 
@@ -57,9 +63,7 @@ def _is_fitted_as_a_total(model: Definition, observed: Observed, values: np.ndar
 def _differences(table: Table, model: Definition, observed: Observed, index: int, data: Data) -> Data:
     """Each value less the one before it at its place, over the time between them or since the start."""
     placement, totals = data.placement, data.values[index].copy()
-    places, rows = placement.labels(in_time=False), np.flatnonzero(np.isfinite(totals))
-    rows = rows[np.lexsort([placement.until[rows], places[rows]])]
-    is_first = np.diff(places[rows], prepend=-1) > 0
+    rows, is_first = _in_order(totals, placement)
     since = np.where(is_first, model.time.start, np.roll(placement.until[rows], 1))
     new = totals[rows] - np.where(is_first, 0, np.roll(totals[rows], 1))
     # A total at the start is where the count begins, and no observation.

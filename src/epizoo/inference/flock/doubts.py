@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from epizoo.files.account import listed_rows
 from epizoo.files.records import as_date
 from epizoo.inference.flock.culling import Culling
 from epizoo.inference.flock.window import Flock
@@ -41,11 +42,11 @@ def _gaps(flock: Flock) -> Iterator[str]:
             np.where(flock.alive, flock.arrived, flock.left) >= after if at_the_end else flock.left <= before
         )
         rows = flock.records.rows[flock.chosen][beyond].tolist()
-        slip = f"Look for a slip in row{'s' * (len(rows) > 1)} {', '.join(map(str, rows))}, or give"
+        slip = f"Look for a slip in {listed_rows(rows)}, or give" if 0 < len(rows) <= _ROWS_NAMED else "Give"
         option = spelt("stop", str(as_date(before))) if at_the_end else spelt("start", str(as_date(after)))
         yield (
             f"no animal leaves between {as_date(before)} and {as_date(after)}. If no records were kept then, "
-            f"all estimates are wrong. {slip if 0 < len(rows) <= _ROWS_NAMED else 'Give'} {option}"
+            f"all estimates are wrong. {slip} {option}"
         )
 
 

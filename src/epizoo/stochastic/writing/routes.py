@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 from epizoo.model.definition import ClockEnd, Compartment, Event, Flow, Inflow, Records, Transition
-from epizoo.model.expressions import Expr, Sum
+from epizoo.model.expressions import Expr, Sum, emptied
 from epizoo.model.infection import law_key, law_of
-from epizoo.model.terrain import terrain_of, when_empty
+from epizoo.model.terrain import terrain_of
 from epizoo.stochastic.codes import Kind
 from epizoo.stochastic.writing.lowering import THINNEST, Lowering, Place, leaving
 from epizoo.stochastic.writing.pairs import pairs_of, split
@@ -172,7 +172,7 @@ def _with_crowding(law: Expr, start: Place, end: Place, lowering: Lowering) -> E
     If animals raise the coefficient, the cut holds back only the few in a nearly empty cell. If they lower
     it, that would trap a crowd, so the mean is harmonic.
     """
-    laws = law, terrain_of(law), when_empty(law)
+    laws = law, terrain_of(law), emptied(law)
     own, terrain, empty = ([lowering.lower(each, place) for place in (start, end)] for each in laws)
     crowding = call("+", *(call("/", *each) for each in zip(own, terrain, strict=True)))
     mean = call("*", call("harmonic", *terrain), call("/", crowding, 2))
