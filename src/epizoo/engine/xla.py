@@ -13,14 +13,18 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from epizoo.engine.disk_cache import load_or_compile
 
 # XLA's newer emitters and its library calls compile more slowly, and keep a loop from becoming one kernel.
+# Leave `xla_cpu_copy_insertion_use_region_analysis` off: it saves copies, and gives wrong values.
 _OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
 }
+# This pass splits a long sum into windows, of which LLVM makes no vector code.
+_TREE_SUMS = "tree_reduction_rewriter"
+_ONE_KERNEL = "small-while-loop-hoisting"
 _ONE_KERNEL_BYTES = 40_000_000
 # LLVM takes far more than linear time over one long function, so a longer program is left in pieces.
-_ONE_KERNEL_OPERATIONS = 6000
+_ONE_KERNEL_OPERATIONS = 12_000
 _started = False
 _starting = threading.Lock()
 
@@ -28,7 +32,9 @@ _starting = threading.Lock()
 def compiled(lowered: jax.stages.Lowered, description: str | None) -> jax.stages.Compiled:
     text = lowered.as_text()
     in_pieces = text.count("\n") > _ONE_KERNEL_OPERATIONS
-    options = _OPTIONS | ({"xla_disable_hlo_passes": "small-while-loop-hoisting"} if in_pieces else {})
+    options = _OPTIONS | {
+        "xla_disable_hlo_passes": f"{_TREE_SUMS},{_ONE_KERNEL}" if in_pieces else _TREE_SUMS
+    }
 
     def compile_() -> jax.stages.Compiled:
         try:

@@ -74,9 +74,10 @@ class Algebra:
         XLA overwrites an array in place only if the result depends on all that reads it, and else makes a
         copy. So the result is made to wait for the slices.
         """
-        if self.is_small(factor for term in field.terms for factor in term):
+        factors = [factor for term in field.terms for factor in term]
+        if len(factors) == 1 or self.is_small(factors):
             return field.dense
-        wait = 0 * sum(part.ravel()[0] for part in self._slices)
+        wait = lax.stop_gradient(0.0 * sum(part.ravel()[0] for part in self._slices))
         return reduce(operator.add, (_product(self._gathered(term)) for term in field.terms)) + wait
 
     def _gathered(self, term: Term) -> list[Array]:
@@ -84,11 +85,11 @@ class Algebra:
         small = sorted((each for each in term if self.is_small([each])), key=lambda each: -each.size)
         hosts: list[Array] = []
         for factor in small:
-            fits = (i for i, host in enumerate(hosts) if _shape([host, factor]) == host.shape)
-            if (index := next(fits, None)) is None:
-                hosts.append(factor)
+            if fits := [i for i, host in enumerate(hosts) if _shape([host, factor]) == host.shape]:
+                # One that is the same along a row, if any: a reverse derivative then sums along rows.
+                hosts[min(fits, key=lambda i: hosts[i].shape[-1])] *= factor
             else:
-                hosts[index] *= factor
+                hosts.append(factor)
         return [*(each for each in term if not self.is_small([each])), *map(materialised, hosts)]
 
 

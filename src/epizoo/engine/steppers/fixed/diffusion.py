@@ -26,7 +26,8 @@ from epizoo.engine.evaluate.field import Field
 from epizoo.engine.evaluate.functions import divide
 from epizoo.engine.geometry.layout import Layout
 from epizoo.engine.steppers.fixed.line_exponential import diffuse_lines
-from epizoo.engine.steppers.fixed.substeps import MOST_SUBSTEPS, EulerStep, neighbours
+from epizoo.engine.steppers.fixed.stencils import Uniform, Varying, neighbours
+from epizoo.engine.steppers.fixed.substeps import MOST_SUBSTEPS, EulerStep
 from epizoo.engine.steppers.ledger import Ledger
 from epizoo.engine.steppers.rates import diffusion_coefficient, per_head
 from epizoo.engine.xla import materialised
@@ -58,7 +59,9 @@ class Diffusion:
         if not moving:
             return
         counts = {
-            each.name: jnp.broadcast_to(ledger.stocks[each.name].dense, ledger.layout.shape(each.axes))
+            each.name: jnp.broadcast_to(
+                ledger.algebra.to_store(ledger.stocks[each.name]), ledger.layout.shape(each.axes)
+            )
             for each in moving
         }
 
@@ -93,25 +96,31 @@ def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration:
         reader.cover(compartment.within),
         materialised(diffusion_coefficient(compartment, reader, audit)),
     )
+    scales = [
+        duration * (count / size) ** 2 for count, size in zip(layout.space_cells, space.size, strict=True)
+    ]
+    on_clocks = math.prod(layout.shape(compartment.axes)[dim + 1 :]) > 1
+    if (
+        not on_clocks
+        and cover.shape[dim] == coefficient.shape[dim] == 1
+        and min(layout.space_cells) >= Uniform.FEWEST_CELLS
+    ):
+        alike = tuple(coefficient * (cover > 0) * scale for scale in scales)
+        return _Medium(jnp.ones_like(cover), alike, EulerStep(Uniform(alike, layout.space_cells, dim)))
     assert compartment.diffusion is not None
     terrain, crowding, faces = coefficient, None, []
     if compartment.diffusion.reads_state:
         terrain = materialised(per_head(terrain_of(compartment.diffusion), compartment.name, reader))
         crowding = coefficient / jnp.where(terrain > 0, terrain, 1.0)
-    for count, size, stride in zip(layout.space_cells, space.size, _strides(layout), strict=True):
+    for count, scale, stride in zip(layout.space_cells, scales, (1, layout.space_cells[0]), strict=False):
         beyond, cover_beyond = (neighbours(each, stride, dim)(-stride) for each in (terrain, cover))
         mean = 2 * terrain * divide(beyond, terrain + beyond)
         if crowding is not None:
             mean = mean * (crowding + neighbours(crowding, stride, dim)(-stride)) / 2
         inside = layout.place(cell // stride % count < count - 1, [space.name])
-        faces.append(mean * jnp.minimum(cover, cover_beyond) * inside * (duration * (count / size) ** 2))
+        faces.append(mean * jnp.minimum(cover, cover_beyond) * inside * scale)
     cover, kept = jnp.where(cover > 0, cover, 1.0), tuple(map(materialised, faces))
-    return _Medium(cover, kept, EulerStep(cover, kept, _strides(layout), dim))
-
-
-def _strides(layout: Layout) -> list[int]:
-    """How far apart two neighbours along x, and along y, are stored."""
-    return [math.prod(layout.space_cells[:direction]) for direction in range(len(layout.space_cells))]
+    return _Medium(cover, kept, EulerStep(Varying(cover, kept, layout.space_cells, dim)))
 
 
 def _spread(

@@ -25,9 +25,10 @@ def _contour() -> tuple[Array, Array]:
 def diffuse_lines(counts: Array, cover: Array, faces: Array) -> Array:
     """`counts` after diffusing along their first dimension.
 
-    `faces[i]` is d h / dx^2 between the cells `i` and `i + 1`, and 0 for the last. `cover` is each cell's
-    share of a whole one, and is positive.
+    `faces[i]` is d h / dx^2 between the cells `i` and `i + 1`; the last is not read. `cover` is each
+    cell's share of a whole one, and is positive.
     """
+    faces = faces.at[-1].set(0.0)
 
     def add_point(total: Array, point_and_weight: tuple[Array, Array]) -> tuple[Array, None]:
         point, weight = point_and_weight

@@ -138,8 +138,10 @@ class FixedStepper:
         def unless_finished(progress: _Progress, _: None) -> tuple[_Progress, None]:
             return lax.cond(progress.finished, lambda same: same, iterate, progress), None
 
+        # Sums are kept for the way back: they are small, and each would cost another pass over the state.
+        policy = jax.checkpoint_policies.dots_saveable
         progress, _ = lax.scan(
-            jax.checkpoint(unless_finished, prevent_cse=False), progress, length=self.bound
+            jax.checkpoint(unless_finished, prevent_cse=False, policy=policy), progress, length=self.bound
         )
         return jax.tree.map(lambda values: jnp.where(progress.finished, values, jnp.nan), progress.state)
 
