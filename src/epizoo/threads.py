@@ -7,7 +7,8 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from functools import cached_property
+from typing import Any, TypeVar, cast
 
 Value = TypeVar("Value")
 
@@ -26,6 +27,15 @@ def leave_if_unwanted() -> None:
     """End a job here, after Ctrl-C or the failure of another."""
     if any(each.is_set() for each in _unwanted.get()):
         raise _Abandoned
+
+
+class unlocked_cached_property(cached_property[Value]):
+    """Before Python 3.12, a `cached_property` has one lock for all instances, so threads take turns."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        return instance.__dict__.setdefault(self.attrname, self.func(instance))
 
 
 def cores() -> int:
@@ -89,3 +99,8 @@ def on_all_cores(
     finally:
         waiting.clear()
     return [results[number] for number in range(len(jobs))]
+
+
+def beside_others(job: Callable[[], Value], others: Sequence[Callable[[], object]]) -> Value:
+    """`job()`, with the `others` done on the cores that it leaves."""
+    return cast(Value, on_all_cores([job, *others])[0]) if others else job()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from epizoo.engine import Dynamics
 from epizoo.model.definition import Definition
 from epizoo.model.infection import hosts_first, infection_of, law_of
 from epizoo.model.response import stocks_in
-from epizoo.threads import on_all_cores
+from epizoo.threads import on_all_cores, unlocked_cached_property
 
 # Each compartment in all, under `(name, ())`, and by each of its groups, under `(name, (axis,))`.
 Counts = dict[tuple[str, tuple[str, ...]], Floats]
@@ -95,7 +94,7 @@ class Findings:
         if self.long_term.worth_threads and self.growth_rate is not None and self._seeded.any():
             on_all_cores([lambda: (self.r0, self.r_initial), lambda: (self.equilibrium,)])
 
-    @cached_property
+    @unlocked_cached_property
     def disease_free(self) -> DiseaseFree:
         found = disease_free_state(
             self.long_term,
@@ -107,7 +106,7 @@ class Findings:
         self._found.update(disease_free=found)
         return found
 
-    @cached_property
+    @unlocked_cached_property
     def disease_free_counts(self) -> Counts:
         return self._counts(self.disease_free.dynamics, self.disease_free.state)
 
@@ -123,7 +122,7 @@ class Findings:
             else "cycle"
         )
 
-    @cached_property
+    @unlocked_cached_property
     def rare(self) -> RareInfection | None:
         if not self.infection.infectious:
             return None
@@ -132,7 +131,7 @@ class Findings:
             guess = None
         return RareInfection(self.long_term, free.dynamics, free.state, self.infection.infectious, guess)
 
-    @cached_property
+    @unlocked_cached_property
     def growth_rate(self) -> float | None:
         if self.rare is None:
             return None
@@ -140,7 +139,7 @@ class Findings:
         self._found.update(eigenvector=self.rare.shape)
         return rate
 
-    @cached_property
+    @unlocked_cached_property
     def r0(self) -> float | None:
         if self.rare is None or self.growth_rate is None:
             return 0.0 if self.has_infection else None
@@ -148,7 +147,7 @@ class Findings:
         self._found.update(eigenvector=self.rare.shape, r0=r0)
         return r0
 
-    @cached_property
+    @unlocked_cached_property
     def r_initial(self) -> float | None:
         """As R0, with the uninfected held as the file starts them, and the infected taken away."""
         free, infection = self.disease_free, self.infection
@@ -171,7 +170,7 @@ class Findings:
         rare = RareInfection(self.long_term, held, state, infection.infectious, self.rare.shape)
         return rare.reproduction_number(self.r0)
 
-    @cached_property
+    @unlocked_cached_property
     def long_run(self) -> LongRun:
         """The fate of the model with the disease."""
         free = self.disease_free
@@ -193,7 +192,7 @@ class Findings:
             else found
         )
 
-    @cached_property
+    @unlocked_cached_property
     def outcome(self) -> Outcome:
         found = self.long_run
         if found.which == 0 and found.kind in ("grows", "dies out"):
@@ -212,7 +211,7 @@ class Findings:
         """Whether the hosts stay bounded with the disease, and yet no equilibrium was found."""
         return self.outcome == "regulated" and self.long_run.kind not in ("settles", "fades")
 
-    @cached_property
+    @unlocked_cached_property
     def persists(self) -> bool | None:
         """Whether there are infected animals in the long run. None without infection, or if unknown."""
         if not self.has_infection or self.search_failed:
@@ -244,7 +243,7 @@ class Findings:
             self._seeded, 0, self._seeded[search.populations[0]].sum(), abundant=abundant
         )
 
-    @cached_property
+    @unlocked_cached_property
     def equilibrium(self) -> Equilibrium | None:
         if self.long_run.kind != "settles":
             return None
@@ -262,7 +261,7 @@ class Findings:
     def _counts(self, dynamics: Dynamics, state: Floats) -> Counts:
         return dynamics.means(state, self.long_term.stretch if self.long_term.period else 0)
 
-    @cached_property
+    @unlocked_cached_property
     def _seeded(self) -> Floats:
         """The initial state, with a little infection if it has none."""
         state, rare = self.dynamics.initial.copy(), self.rare
@@ -271,7 +270,7 @@ class Findings:
             state[rare.cells] = _SEED_PREVALENCE * hosts * rare.shape
         return state
 
-    @cached_property
+    @unlocked_cached_property
     def _with_disease(self) -> Search:
         populations = [group for group in self._populations if set(group) & set(self._solved_for)]
         # Conserved totals are those of the model's own initial state, without the seed.

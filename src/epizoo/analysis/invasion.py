@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -27,6 +27,9 @@ from epizoo.errors import ComputationError
 _LARGEST_LOG_R0 = math.log(1e9)
 # The relative tolerance of R0. Arnoldi's is tighter, so that Brent's method sees a smooth function.
 _R0_TOLERANCE_IF_DENSE, _R0_TOLERANCE, _ARNOLDI_TOLERANCE = 1e-10, 1e-6, 1e-7
+# A secant through two points this near has its slope to a few percent, so a step of this many times the
+# tolerance ends within it.
+_NEARBY, _SHORT_STEP = 0.02, 10
 # A map that multiplies the infection by more than this, or its inverse, risks overflow: it is cut in eight.
 _LARGEST_GROWTH, _SHORTENING = 1e60, 8
 # Added to an eigenvector, so that it has a part in every cell.
@@ -143,11 +146,23 @@ class RareInfection:
         accuracy = _R0_TOLERANCE_IF_DENSE if self._long_term.small else _R0_TOLERANCE
         # The rate is close to linear in the scale itself, so Brent's method seeks the root there.
         ends = {math.exp(end): end for end in (near, far)}
-        scale = brentq(
-            lambda s: rate(ends.get(s, math.log(s))),
-            min(ends),
-            max(ends),
-            xtol=sys.float_info.min,
-            rtol=accuracy,
-        )
-        return 1 / scale
+        return 1 / _root(lambda scale: rate(ends.get(scale, math.log(scale))), min(ends), max(ends), accuracy)
+
+
+def _root(function: Callable[[float], float], low: float, high: float, accuracy: float) -> float:
+    """By Brent's method, but without the last two values, which would only confirm a short secant step."""
+    tried: list[tuple[float, float]] = []
+    foreseen: dict[float, float] = {}
+
+    def watched(point: float) -> float:
+        value = function(point)
+        for earlier, other in tried[-1:]:
+            step = value * (earlier - point) / (value - other) if value != other else math.inf
+            if abs(step) < _SHORT_STEP * accuracy * point and abs(earlier - point) < _NEARBY * point:
+                foreseen[point] = point + step
+                return 0.0
+        tried.append((point, value))
+        return value
+
+    root = brentq(watched, low, high, xtol=sys.float_info.min, rtol=accuracy)
+    return float(foreseen.get(root, root))

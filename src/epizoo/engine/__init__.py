@@ -8,8 +8,6 @@ from epizoo.engine.drivers.accuracy import (
     WORRYING_ERROR,
     Assessment,
     assess,
-    coarser_everywhere,
-    finer,
     halvings_for,
     judged,
     relative_errors,
@@ -19,6 +17,7 @@ from epizoo.engine.drivers.blame import not_converged
 from epizoo.engine.drivers.differentiable import as_function
 from epizoo.engine.drivers.dynamics import Dynamics
 from epizoo.engine.drivers.endpoint import Endpoint
+from epizoo.engine.drivers.ladders import coarser_everywhere, finer
 from epizoo.engine.drivers.observer import Observer, Prediction, Rows, Weights
 from epizoo.engine.drivers.simulate import chosen_grid, simulate
 from epizoo.engine.evaluate.functions import FUNCTIONS

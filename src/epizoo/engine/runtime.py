@@ -118,6 +118,10 @@ class Compiled(Generic[Value]):
     def __call__(self, *arguments: object) -> Value:
         leave_if_unwanted()
         shapes = tuple(getattr(leaf, "shape", ()) for leaf in jax.tree.leaves(arguments))
+        if not self._programs:  # Starting XLA counts as compiling, and not as the first solve.
+            began = time.perf_counter()
+            start_backend()
+            self.seconds += time.perf_counter() - began
         with precision():
             if shapes not in self._programs:
                 self._compile(shapes, arguments)

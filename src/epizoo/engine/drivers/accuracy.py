@@ -10,25 +10,26 @@ An error is NaN if it is unknown, and infinite if the solution has not converged
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, Generic, Literal, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from epizoo.aliases import Floats
+from epizoo.engine.drivers import ladders
+from epizoo.engine.drivers.ladders import Direction
 from epizoo.engine.drivers.mending import mended, without_negatives
 from epizoo.engine.solution import Approximation, ErrorEstimate
 from epizoo.errors import ComputationError
 from epizoo.model.definition import Definition
-from epizoo.model.grid import Grid, count_cells, count_steps, oversize, work_of
-from epizoo.threads import on_all_cores
+from epizoo.model.grid import Grid
+from epizoo.threads import beside_others, on_all_cores
 
 Key = TypeVar("Key")
 Values = Mapping[str, Floats]
-Direction = Literal["time", "space"]
 
 # A relative error that would show in a chart, and so draws a warning.
 WORRYING_ERROR = 0.05
@@ -42,16 +43,8 @@ _PLAUSIBLE_ORDERS, _WORTH_SETTLING = (0.8, 3.0), 1e-3
 # Two grids may agree by chance. The error is at least this share of the difference between the next two: as
 # second order would have it; or a quarter of that, if finer grids are there to settle a doubt.
 _OF_THE_NEXT_DIFFERENCE, _IF_DOUBTS_ARE_SETTLED = 1 / 12, 1 / 48
-# A fifth-order method gains a factor of 32 from steps half as long. The tolerance allows for twice that.
-_TIGHTENING, _TIGHTEST = 64, 1e-14
-# Cells times steps that go unnoticed, and that are worth spending to settle a doubt: 0.1 s, and some seconds.
-_UNNOTICED, _AFFORDABLE = 1e8, 4e9
-# Grids of up to this many cells take under a gigabyte, and may be solved at the same time.
-_LIGHT = 3e6
 # An error this small beside the largest count is rounding noise.
 _NOISE = 1e-13
-# With fewer steps or cells than this, half as many would say nothing.
-_FEWEST_TO_HALVE = 4
 
 
 @dataclass(frozen=True)
@@ -106,21 +99,25 @@ def assess(
                 solved[grid] = {}
         return solved[grid]
 
-    values = solved[grid] = {key: np.asarray(each, float) for key, each in solver(grid).items()}
+    def own() -> Mapping[Key, Floats]:
+        return {key: np.asarray(each, float) for key, each in solver(grid).items()}
+
+    beside = ladders.to_solve_beside(model, grid, cost) if side_by_side else []
+    values = solved[grid] = beside_others(own, [partial(on, each) for each in beside])
     unknown = {key: np.nan * each for key, each in values.items()}
     parts, corrections = {}, {}
-    unnoticed = max(_UNNOTICED, work_of(model, grid) * cost)
     least = _IF_DOUBTS_ARE_SETTLED if size else _OF_THE_NEXT_DIFFERENCE
-    for direction in _directions(grid):
+    for direction in ladders.directions(grid):
         parts[direction] = corrections[direction] = unknown
-        base = next(each for each in _stand_ins(model, grid, direction, cost) if each == grid or on(each))
-        for route in _routes(model, base, direction, unnoticed / cost, _AFFORDABLE / cost):
+        base = next(
+            each for each in ladders.stand_ins(model, grid, direction, cost) if each == grid or on(each)
+        )
+        for route in ladders.routes(model, grid, base, direction, cost):
             if len(route[0].grids) == 2 and parts[direction] is not unknown:
                 continue
-            # The coarsest first, since it is the likeliest to fail.
-            wanted = [each for ladder in route for each in (*ladder.grids[::-1], ladder.judged)]
+            wanted = ladders.grids_of(route)
             if side_by_side and all(solved.get(each, True) for each in wanted):
-                on_all_cores([partial(on, each) for each in _worth_a_thread(model, wanted, solved)])
+                on_all_cores([partial(on, each) for each in ladders.worth_a_thread(model, wanted, solved)])
             if not all(map(on, wanted)):
                 continue
             found = [
@@ -137,104 +134,9 @@ def assess(
     return Assessment(values, parts, corrections)
 
 
-def _worth_a_thread(model: Definition, wanted: list[Grid], solved: Collection[Grid]) -> list[Grid]:
-    """Those with a program of their own, and no great need of memory; the dearest first."""
-    fresh = [each for each in dict.fromkeys(wanted) if each not in solved and (each.clocks or each.space)]
-    light = [each for each in fresh if count_cells(model, each) <= _LIGHT]
-    return sorted(light, key=lambda each: -work_of(model, each)) if light[1:] else []
-
-
 def _added(parts: list[dict[Key, Floats]]) -> dict[Key, Floats]:
     shared = (key for key in parts[0] if all(key in each for each in parts))
     return {key: np.sum([each[key] for each in parts], 0) for key in shared}
-
-
-def _directions(grid: Grid) -> tuple[Direction, ...]:
-    return ("time", "space") if grid.space else ("time",)
-
-
-def _stand_ins(model: Definition, grid: Grid, direction: Direction, cost: float) -> list[Grid]:
-    """Grids with about the same error in one direction, but coarser in the other; the cheapest first."""
-    grids = [grid]
-    for _ in range(2 if direction == "time" else 1):
-        cheaper = coarser(model, grids[0], "space" if direction == "time" else "time") if grid.space else None
-        if cheaper and cost * work_of(model, grids[0]) > _UNNOTICED / 10:
-            grids.insert(0, cheaper)
-    return grids
-
-
-class _Ladder(NamedTuple):
-    """The `grids`, from fine to coarse, by which one is `judged`."""
-
-    judged: Grid
-    grids: list[Grid]
-    ratios: list[float]
-
-
-def _routes(
-    model: Definition, grid: Grid, direction: Direction, unnoticed: float, affordable: float
-) -> Iterator[list[_Ladder]]:
-    """Ways to the error of `grid`, each the sum of its ladders. The later ones are dearer and surer."""
-    for grids in _ladders(model, grid, direction, unnoticed, affordable):
-        yield [_Ladder(grid, grids, _ratios(grids, direction))]
-        if direction == "time" and grids[0] == grid and len(grids) == 3:
-            apart = _step_and_cells_apart(grid)
-            if apart and work_of(model, apart[1].grids[0]) <= affordable:
-                yield apart
-
-
-def _step_and_cells_apart(grid: Grid) -> list[_Ladder]:
-    """Longer steps on the same cells; and finer and coarser cells, all at one long step.
-
-    Coarser cells alone often mislead, as when a season fills just one. This sees finer ones at a fraction of
-    the cost of a finer grid.
-    """
-    shared = math.gcd(*(clock.steps_per_cell for clock in grid.clocks.values()))
-    if not shared or shared % 4:
-        return []
-    longest, doubling = math.gcd(shared, 8), [1.0, 2.0, 4.0]
-    cells = [replace(grid.scaled(time=each / 2), stride=int(longest / each)) for each in doubling]
-    steps = [replace(grid, stride=int(each)) for each in doubling]
-    return [_Ladder(grid, steps, doubling), _Ladder(cells[1], cells, doubling)]
-
-
-def _ladders(
-    model: Definition, grid: Grid, direction: Direction, unnoticed: float, affordable: float
-) -> Iterator[list[Grid]]:
-    """Sets of grids to judge `grid` by, each from fine to coarse. The later ones are dearer and surer."""
-    half = finer(grid, direction)
-    if grid.adaptive:
-        yield [half]
-        return
-    quarter, double = finer(half, direction), coarser(model, grid, direction)
-    ladders: list[list[Grid | None]] = [
-        [grid, double, coarser(model, double, direction) if double else None],
-        [half, grid, double],
-        [quarter, half, grid],
-    ]
-    if not (grid.clocks or grid.space):  # Every step has the same program.
-        ladders += [[grid.scaled(time=n / parts) for n in (1, 2, 4)] for parts in (8, 16)]
-    whole = [[each for each in ladder if each] for ladder in ladders if None not in ladder]
-    works = [math.inf if oversize(model, ladder[0]) else work_of(model, ladder[0]) for ladder in whole]
-    first = max([0, *(index for index, work in enumerate(works) if work <= unnoticed)])
-    if works[first] > max(unnoticed, affordable) and whole[first][0] != grid and double:
-        yield [grid, double]
-        return
-    yield whole[first]
-    yield from (
-        ladder
-        for ladder, work in zip(whole[first + 1 :], works[first + 1 :], strict=True)
-        if work <= affordable
-    )
-    if double:
-        yield [grid, double]
-
-
-def _ratios(ladder: list[Grid], direction: Direction) -> list[float]:
-    """How many times as coarse as the first each grid is."""
-    if direction == "space":
-        return [max(ladder[0].space) / max(each.space) for each in ladder]
-    return [each.step / ladder[0].step for each in ladder]
 
 
 @dataclass(frozen=True)
@@ -253,21 +155,31 @@ def _limits(
     for key in (key for key in values if all(key in rung for rung in rungs)):
         finest, *others = (rung[key] for rung in rungs)
         with np.errstate(all="ignore"):
-            factor = tail = floor = 0 * finest
-            plausible = np.True_
+            tail, last, floor = _NO_TAIL, 0 * finest, 0 * finest
             if others:
-                factor, plausible = _tail_factor(finest, others, ratios)
-                tail, floor = factor * (finest - others[0]), least * np.abs(others[0] - others[-1])
-            found.errors[key] = np.abs(finest - values[key]) + np.fmax(np.abs(tail), floor)
-            found.shifts[key] = finest - values[key] + np.where(factor < 0, tail / 2, tail)
-        found.erratic[key] = np.where(plausible, 0.0, found.errors[key])
+                tail = _tail(finest, others, ratios)
+                last, floor = finest - others[0], least * np.abs(others[0] - others[-1])
+            found.errors[key] = np.abs(finest - values[key]) + np.fmax(tail.error * np.abs(last), floor)
+            found.shifts[key] = finest - values[key] + tail.shift * last
+        found.erratic[key] = np.where(tail.plausible, 0.0, found.errors[key])
     return found
 
 
-def _tail_factor(finest: Floats, others: list[Floats], ratios: list[float]) -> tuple[Floats, Any]:
-    """1 / (r^p - 1) for the observed order p, and whether that is plausible. Without a third grid, p is 1."""
+class _Tail(NamedTuple):
+    """The error of the finest grid and its distance to the limit, in units of the last difference."""
+
+    error: Floats | float
+    shift: Floats | float
+    plausible: Any
+
+
+_NO_TAIL = _Tail(0.0, 0.0, True)
+
+
+def _tail(finest: Floats, others: list[Floats], ratios: list[float]) -> _Tail:
+    """Both are 1 / (r^p - 1) for the observed order p. Without a third grid, p is 1."""
     if len(others) == 1:
-        return np.asarray(1 / (ratios[1] - 1)), np.True_
+        return _Tail(1 / (ratios[1] - 1), 1 / (ratios[1] - 1), True)
 
     def growth_at(order: Floats) -> Floats:
         return (ratios[2] ** order - ratios[1] ** order) / (ratios[1] ** order - 1)
@@ -284,7 +196,8 @@ def _tail_factor(finest: Floats, others: list[Floats], ratios: list[float]) -> t
     factor = 1 / (ratios[1] ** np.interp(growth, growth_at(_ORDERS), _ORDERS) - 1)
     # Differences that alternate in sign show no order, but have the limit between them.
     alternate = (near * far).sum(along, keepdims=True) < 0
-    return np.where(alternate, -1.0, factor), ~alternate & (least < growth) & (growth < most)
+    plausible = ~alternate & (least < growth) & (growth < most)
+    return _Tail(np.where(alternate, 1.0, factor), np.where(alternate, -0.5, factor), plausible)
 
 
 def richardson(values: Mapping[Key, Floats], other: Mapping[Key, Floats], ratio: float) -> dict[Key, Floats]:
@@ -296,33 +209,6 @@ def richardson(values: Mapping[Key, Floats], other: Mapping[Key, Floats], ratio:
 def halvings_for(error: float, wanted: float) -> int:
     """How often the step must be halved to bring `error` down to `wanted`."""
     return max(0, math.ceil(math.log(error / wanted, 2**_ORDER))) if error else 0
-
-
-def coarser(model: Definition, grid: Grid, direction: Direction) -> Grid | None:
-    """The grid twice as coarse in one direction, unless it would say nothing."""
-    if direction == "space":
-        return grid.scaled(space=2) if max(grid.space) >= _FEWEST_TO_HALVE else None
-    shortest = min([count_steps(model, grid), *(clock.length for clock in grid.clocks.values())])
-    return grid.scaled(time=2) if shortest >= _FEWEST_TO_HALVE and not grid.adaptive else None
-
-
-def coarser_everywhere(model: Definition, grid: Grid) -> Grid | None:
-    """A grid twice as coarse in time, and in space too if it can be."""
-    coarse = coarser(model, grid, "time")
-    return (coarser(model, coarse, "space") or coarse) if coarse and coarse.space else coarse
-
-
-def finer(grid: Grid, direction: Direction = "time") -> Grid:
-    """With adaptive steps, all are halved, so that none is the same for being cut short by a stop."""
-    if now := grid.adaptive:
-        tolerance = max(now.tolerance / _TIGHTENING, _TIGHTEST)
-        return replace(grid, adaptive=replace(now, tolerance=tolerance, parts=2 * now.parts))
-    return grid.scaled(space=0.5) if direction == "space" else grid.scaled(time=0.5)
-
-
-def can_tighten(grid: Grid) -> bool:
-    """Whether the next finer adaptive grid has one to be held against."""
-    return grid.adaptive is not None and grid.adaptive.tolerance / _TIGHTENING > _TIGHTEST
 
 
 def judged(errors: Floats) -> Floats:
@@ -353,7 +239,7 @@ def estimate(model: Definition, grid: Grid, solver: Callable[[Grid], Values]) ->
         model, grid, solver, size=lambda *both: max(relative(model, *both).values()), side_by_side=True
     )
     if all(np.isnan(each).all() for each in found.errors.values()):
-        solver(finer(grid))
+        solver(ladders.finer(grid))
     return _summary(model, found.errors, found.parts, found.values, extrapolated=False)
 
 
@@ -393,22 +279,22 @@ def extrapolate(
     values = solver(grid)
     best, doubts = dict(values), {}
     top = grid
-    for direction in _directions(grid):
-        middle = coarser(model, top, direction)
-        bottom = middle and coarser(model, middle, direction)
+    for direction in ladders.directions(grid):
+        middle = ladders.coarser(model, top, direction)
+        bottom = middle and ladders.coarser(model, middle, direction)
         if middle is None or bottom is None:
             return direction
         try:
             first, second, third = map(solver, (top, middle, bottom))
         except ComputationError:
             return direction
-        ratios = _ratios([top, middle, bottom], direction)
+        ratios = ladders.ratios_of([top, middle, bottom], direction)
         upper, lower = richardson(first, second, ratios[1]), richardson(second, third, ratios[2] / ratios[1])
         with np.errstate(all="ignore"):
             best = {name: best[name] + np.nan_to_num(upper[name], posinf=0, neginf=0) for name in values}
             doubts[direction] = {
                 n: np.abs(first[n] + upper[n] - second[n] - lower[n])
-                * np.maximum(np.abs(_tail_factor(first[n], [second[n], third[n]], ratios)[0]), 1 / 2)
+                * np.maximum(_tail(first[n], [second[n], third[n]], ratios).error, 1 / 2)
                 for n in values
             }
         top = middle

@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from epizoo.engine.drivers import accuracy
-from epizoo.engine.drivers.accuracy import Direction, Values
+from epizoo.engine.drivers import accuracy, ladders
+from epizoo.engine.drivers.accuracy import Values
+from epizoo.engine.drivers.ladders import Direction
 from epizoo.engine.solution import ErrorEstimate
 from epizoo.errors import ComputationError
 from epizoo.model.definition import Definition
@@ -61,7 +62,7 @@ def refine(
             return Refined(grid, *better)
         else:
             worst, reached = "space" if error.mostly_in_space else "time", min(reached, error.largest)
-        finer = accuracy.finer(grid, worst)
+        finer = ladders.finer(grid, worst)
         if oversize(model, finer) or work_of(model, finer) > budget:
             limit = f"at a step of {grid.step:g}, and a finer grid would take too much time or memory"
             raise _out_of_reach(model, reached, limit, tolerance)
@@ -70,8 +71,8 @@ def refine(
 
 def tighten(model: Definition, grid: Grid, solver: Callable[[Grid], Values], wanted: float) -> Refined:
     """Adaptive steps whose error is below `wanted`, or else the most accurate that can be checked."""
-    while (error := accuracy.estimate(model, grid, solver)).largest > wanted and accuracy.can_tighten(grid):
-        grid = accuracy.finer(grid)
+    while (error := accuracy.estimate(model, grid, solver)).largest > wanted and ladders.can_tighten(grid):
+        grid = ladders.finer(grid)
     return Refined(grid, solver(grid), error)
 
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 
 import numpy as np
 
 from epizoo.aliases import Floats, Progress
-from epizoo.engine.drivers import accuracy, refinement
+from epizoo.engine.drivers import accuracy, ladders, refinement
 from epizoo.engine.drivers.blame import hasty, not_converged, outrun
 from epizoo.engine.drivers.detail import assemble, wanted_frames
 from epizoo.engine.drivers.mending import mended
@@ -21,6 +22,7 @@ from epizoo.model.definition import Definition
 from epizoo.model.grid import Grid, adaptive_grid, count_cells, count_steps, plan_grid
 from epizoo.model.times import output_times
 from epizoo.spelling import spelt
+from epizoo.threads import beside_others
 
 _SMALLEST_TOLERANCE = 1e-12
 # Adaptive steps are for an error below 1e-5, and aim lower since the error is itself an estimate.
@@ -36,18 +38,39 @@ class _Runs:
         self.progress = progress
         self.compile_seconds = 0.0
         self._solved: dict[Grid, Trajectory] = {}
+        self._reporting = threading.Lock()
 
     def on(self, grid: Grid, frames: int | None = None) -> Trajectory:
         """The solution on `grid`; with `frames`, also its breakdowns at that many of the first times."""
         if grid not in self._solved or (frames is not None and not self._solved[grid].final):
-            steps = "adaptive" if grid.adaptive else f"{count_steps(self.model, grid):,}"
-            label = f"{count_cells(self.model, grid):,} cells, {steps} steps"
             wanted = None if frames is None else wanted_frames(self.model, grid, frames)
-            report = partial(self.progress, label) if self.progress else None
-            run = solve(self.model, grid, self.times, wanted, report)
+            with self._reporter(grid) as report:
+                run = solve(self.model, grid, self.times, wanted, report)
             self._solved[grid] = self._solved[run.grid] = run
             self.compile_seconds += run.compile_seconds
         return self._solved[grid]
+
+    def solve_with_its_ladder(self, grid: Grid, frames: int | None) -> None:
+        """Solve `grid`, and meanwhile the grids that its error will need. Those may fail."""
+
+        def attempt(other: Grid) -> None:
+            with suppress(ComputationError):
+                self.on(other)
+
+        others = ladders.to_solve_beside(self.model, grid)
+        beside_others(partial(self.on, grid, frames), [partial(attempt, each) for each in others])
+
+    @contextmanager
+    def _reporter(self, grid: Grid) -> Iterator[Callable[[float], None] | None]:
+        """Of solutions that run side by side, the first shows its progress."""
+        if not (self.progress and self._reporting.acquire(blocking=False)):
+            yield None
+            return
+        steps = "adaptive" if grid.adaptive else f"{count_steps(self.model, grid):,}"
+        try:
+            yield partial(self.progress, f"{count_cells(self.model, grid):,} cells, {steps} steps")
+        finally:
+            self._reporting.release()
 
     def values(self, times: Floats, grid: Grid) -> accuracy.Values:
         rows = np.searchsorted(self.times, times)
@@ -110,6 +133,8 @@ def _solution(
     notes: list[str],
 ) -> Solution:
     model, frames, solver = runs.model, len(times) if detail else None, partial(runs.values, times)
+    if estimate_error and tol is None:
+        runs.solve_with_its_ladder(grid, frames)
     grid = runs.on(grid, frames if tol is None else None).grid
     notes, values, error = [*notes, *grid.notes], solver(grid), None
     if tol is not None:
@@ -147,7 +172,7 @@ def _second_opinion(runs: _Runs, times: Floats, grid: Grid) -> ErrorEstimate | N
     if hasty(run.haste) and (adaptive := adaptive_grid(model)):
         with suppress(ComputationError):
             return accuracy.held_against(
-                model, runs.values(times, grid), runs.values(times, accuracy.finer(adaptive))
+                model, runs.values(times, grid), runs.values(times, ladders.finer(adaptive))
             )
     return ErrorEstimate(dict.fromkeys(model.series, math.inf)) if outrun(model, run.haste) else None
 

@@ -28,8 +28,8 @@ from epizoo.model.shortfalls import short_rows_warning
 from epizoo.model.sparse import linked
 
 # One call does about this many cells times steps: well under a second.
-_WORK_PER_CALL = 5e7
-# Legs of a small model share a call, since each call costs as much as some hundred of its steps.
+_WORK_PER_CALL = 1e8
+# Legs share a call. It costs a small model some hundred steps; and a large one a few, for fresh memory.
 _LEGS_PER_CALL = 16
 # Below this many cells, a copy of the state costs nothing, and one program serves all output times.
 _WORTH_NOT_COPYING = 10_000
@@ -157,7 +157,7 @@ def _solve(
     initial = {name: float(np.sum(np.asarray(start.state.stocks[name]))) for name in model.compartments}
 
     steps_per_call = _WORK_PER_CALL / work_in_a_step(model, grid)
-    batch = _LEGS_PER_CALL if steps_per_call >= 16 * _LEGS_PER_CALL else 1
+    batch = _legs_per_call(steps_per_call, count_steps(model, grid) / len(times))
     legs, reaching = program.stepper.plan(grid, times, max(1, int(steps_per_call / batch)))
     np.asarray(legs.carried)[-1], np.asarray(legs.fresh)[0] = True, stocks is None
     recorder = _Recorder(reaching, frames)
@@ -197,6 +197,12 @@ def _solve(
         compile_seconds=compiling,
         solve_seconds=max(time.perf_counter() - began - compiling, 0.0),
     )
+
+
+def _legs_per_call(steps_per_call: float, steps_per_output: float) -> int:
+    """A power of two, since each number has a program of its own."""
+    room = steps_per_call / np.clip(steps_per_output, 1, _LEGS_PER_CALL)
+    return int(2 ** np.floor(np.log2(np.clip(room, 1, _LEGS_PER_CALL))))
 
 
 class _Recorder:
