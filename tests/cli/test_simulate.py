@@ -97,3 +97,24 @@ def test_ctrl_c_while_compiling_ends_at_once_and_leaves_no_draft(tmp_path):
         assert (process.wait(), process.stderr.read()) == (130, "interrupted\n")
     assert time.perf_counter() - began < 1
     assert list(tmp_path.rglob("partial-*")) == []
+
+
+@pytest.mark.slow
+def test_records_keep_the_time_of_year_and_list_every_death_from_the_disease(epizoo):
+    Path("flock.yaml").write_text("""\
+epizoo: 1
+time: {unit: year, start: 2010.5, stop: 2014}
+axes: {age: {kind: age, max: 12}}
+compartments: {S: [age], I: [age]}
+flows:
+  births: {to: S, amount: "200 * season(0.2, 0.3)"}
+  infection: {from: S, to: I, rate: 0.01 * total(I), infects: true}
+  testing: {from: I, at: 2012, fraction: 0.5}
+  sudden: {from: I, rate: 0.2}
+  wasting: {from: I, rate: 0.3}
+initial: {I: {count: 20, shape: "between(age, 1, 2)"}}
+""")
+    outcome = epizoo("simulate", "flock.yaml", "--runs", 1, "--records", "--out", "out", "--json")
+    found, births = json.loads(outcome.out), pd.read_csv("out/animals.csv", parse_dates=["birth"])["birth"]
+    assert (found["identify"]["case"], found["identify"]["start"]) == ("sudden;wasting", "2000-07-01")
+    assert set(births[births.dt.year > 2000].dt.month) == {3, 4}

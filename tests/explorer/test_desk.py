@@ -147,6 +147,15 @@ def test_a_long_table_is_scaled_and_saved_whole(file, page_of, tmp_path):
     assert list(epizoo.load("saved/model.yaml").parameters.values()) == [0.25, *(1.5 * np.arange(2000))]
 
 
+def test_a_save_tells_of_a_model_that_does_not_run_and_of_one_that_it_replaces(file, page_of):
+    file.write_text(file.read_text().replace("rate: gamma", "rate: gamma - t / 4"))
+    page = page_of(file, out=Path("saved"))
+    page.ask("save", gamma=0.25)
+    assert "it does not run: decay: the rate of flow" in page.next("notice")["text"]
+    page.ask("save", gamma=1.0)
+    assert page.next("notice")["text"].endswith("model.yaml, over the earlier one")
+
+
 def test_a_folder_that_cannot_be_written_is_told_of(file, page_of):
     Path("results").write_text("a file")
     page = page_of(file)

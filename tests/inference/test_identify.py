@@ -154,3 +154,31 @@ def test_impossible_rows_are_listed(tmp_path):
             epizoo.identify(tmp_path / "flock.csv", skip_impossible=True, level=1).to_dict()["animals"]
             == len(records) - 3
         )
+
+
+def test_founders_with_guessed_birthdays_do_not_blur_the_season():
+    random, new_year = np.random.default_rng(0), pd.Timestamp("2010-01-01")
+    days = [
+        *random.uniform(-1500, 0, 200),
+        *(365.25 * random.integers(0, 5, 200) + random.uniform(60, 120, 200)),
+    ]
+    births = new_year + pd.to_timedelta(np.floor(days), "D")
+    exits = births.where(births > new_year, new_year) + pd.to_timedelta(random.integers(30, 900, 400), "D")
+    table = pd.DataFrame({"birth": births, "exit": exits, "reason": "culled"})
+    table.loc[table["exit"] > "2015-01-01", ["exit", "reason"]] = None
+    found = epizoo.identify(table, level=1, start="2010-01-01").to_dict()
+    assert found["season"] == pytest.approx([60 / 365, 120 / 365], abs=0.015)
+
+
+def test_a_cohort_ratio_is_unknown_if_the_most_susceptible_have_no_survivor():
+    births = pd.Timestamp("2000-03-01") + pd.to_timedelta(np.arange(60), "D")
+    table = pd.DataFrame(
+        {
+            "genotype": ["VRQ/VRQ"] * 20 + ["ARQ/ARQ"] * 40,
+            "birth": births,
+            "exit": [*(births[:50] + pd.to_timedelta(400 + 23 * np.arange(50), "D")), *[pd.NaT] * 10],
+            "reason": ["scrapie"] * 30 + ["culled"] * 20 + [""] * 10,
+        }
+    )
+    found = epizoo.identify(table, level=2, start="2001-04-01", stop="2005-01-01").to_dict()["paper"]
+    assert found["cohort_ratio"] == {"VRQ/VRQ": None, "ARQ/ARQ": None}

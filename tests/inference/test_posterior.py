@@ -163,6 +163,24 @@ def test_beta_priors_on_each_entry_of_a_table_give_beta_posteriors(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the posterior of")
+@pytest.mark.parametrize(("prior", "warns"), [("share", True), ("beta_pdf(share, 2, 1.1)", False)])
+def test_a_bound_is_blamed_only_if_the_prior_does_not_end_there_itself(prior, warns):
+    model = model_of(f"""
+        time: {{unit: day, start: 0, stop: 1}}
+        parameters: {{share: 0.5}}
+        compartments: {{S: []}}
+        initial: {{S: 1}}
+        fit:
+          free: {{share: {{bounds: [0, 1], prior: "{prior}"}}}}
+          observe: {{positive: {{model: share * S, noise: binomial, of: tested}}}}
+    """)
+    table = pd.DataFrame({"time": [1], "positive": [20], "tested": [20]})
+    found = epizoo.fit(model, table, method="bayes", seed=2)
+    assert any("reaches its bound" in each for each in found.warnings) == warns
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("known", [True, False])
 def test_a_normal_mean_has_a_normal_posterior_or_with_an_unknown_spread_students(known):
     values = np.array([-1.2, 0.3, 2.2, 0.9, 1.4, -0.1, 0.5, 1.9])

@@ -238,6 +238,23 @@ def test_a_bad_value_is_named(value, message):
         runs_of(FAULTY, 50, set={value: 1})
 
 
+@pytest.mark.parametrize(("value", "moment"), [("by_time", 20), ("by_age", 10)])
+def test_a_rate_that_jumps_below_zero_is_named_at_its_jump(value, moment):
+    text = """
+        time: {unit: day, start: 0, stop: 50}
+        axes: {age: {kind: age, max: 60}}
+        parameters: {by_time: 0, by_age: 0}
+        compartments: {S: [], A: [age]}
+        flows:
+          deaths: {from: S, rate: "0.001 - by_time * between(t, 20, 27)"}
+          ageing: {from: A, rate: "0.001 - by_age * between(age, 10, 20)"}
+          born: {to: A, at: 0, count: 10}
+        initial: {S: 10}
+    """
+    with pytest.raises(ComputationError, match=rf"is -0.999 at t = {moment} in run 1,"):
+        runs_of(text, 1, set={value: 1})
+
+
 def test_a_population_that_explodes_stops_at_a_limit(monkeypatch):
     monkeypatch.setattr(runner, "_MOST_ANIMALS", 50_000)
     with pytest.raises(ComputationError, match=r"more than 50,000 animals with clocks at t = .*\n.*crowding"):

@@ -109,7 +109,7 @@ class Desk:
         if edition.number != request.edition:
             visit.send(messages.layout(edition))
         elif request.action == "save":
-            self._save(visit, edition.at(request.values))
+            self._save(visit, edition.at(request.values), _failure(visit, request, edition))
         elif request.action == "show":
             self._show(visit, request, edition)
         else:
@@ -137,7 +137,7 @@ class Desk:
                 self._put(self._r0s, visit, role, partial(self._find_r0, visit, each))
 
     def _to_pin(self, visit: Visit, request: Request, edition: Edition) -> Outcome:
-        outcome = _known(visit, request, edition) or Outcome.solved(edition, request.values, lambda *_: None)
+        outcome = _known_or_solved(visit, request, edition)
         outcome.find_panels()
         return outcome
 
@@ -153,22 +153,36 @@ class Desk:
             outcome.find_r0()
             self._redraw(visit)
 
-    def _save(self, visit: Visit, source: Source) -> None:
+    def _save(self, visit: Visit, source: Source, failure: str | None) -> None:
         try:
             folder = self._out or new_results_folder(source.definition.name)
             protect_model_file(source, folder)
+            over = ", over the earlier one" * (folder / MODEL_FILE).exists()
             with staged_folder(folder) as stage:
                 for name, content in source.bundle().items():
                     (stage / name).write_bytes(content)
         except EpizooError as error:
             visit.send({"kind": "notice", "text": f"Not saved: {error}"})
         else:
-            visit.send({"kind": "notice", "text": f"Saved as {folder / MODEL_FILE}"})
+            doubt = f". As it is set, it does not run: {failure}" if failure else ""
+            visit.send({"kind": "notice", "text": f"Saved as {folder / MODEL_FILE}{over}{doubt}"})
 
 
 def _known(visit: Visit, request: Request, edition: Edition) -> Outcome | None:
     held = filter(None, (visit.shown, visit.pinned))
     return next((each for each in held if each.edition is edition and each.values == request.values), None)
+
+
+def _known_or_solved(visit: Visit, request: Request, edition: Edition) -> Outcome:
+    return _known(visit, request, edition) or Outcome.solved(edition, request.values, lambda *_: None)
+
+
+def _failure(visit: Visit, request: Request, edition: Edition) -> str | None:
+    try:
+        _known_or_solved(visit, request, edition)
+    except EpizooError as error:
+        return str(error)
+    return None
 
 
 def _insist_on(visit: Visit, outcome: Outcome) -> None:

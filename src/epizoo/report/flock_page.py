@@ -208,7 +208,8 @@ def flock_page(found: Identification, warnings: Sequence[str]) -> Page:
     shares = (
         "Susceptibilities are relative to the highest. The share of cases among the animals that left is "
         "the paper's estimator, and is biased towards 1 where many are infected. Its cohort ratio counts "
-        "the survivors, so for a genotype with few animals it is mostly chance."
+        "the survivors, so for a genotype with few animals it is mostly chance. It is blank if that genotype "
+        "or the most susceptible has none."
     )
     sections = [
         Section("Records", [reasons, Gallery(case_charts(found))]),

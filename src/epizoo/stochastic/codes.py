@@ -10,6 +10,8 @@ EXAMPLES = 5
 LOG_COLUMNS, SHORTFALL_COLUMNS = 5, 4 + 4 * EXAMPLES
 # In place of a trigger that is due: the watched conditions are to be looked at.
 A_LOOK = -2
+# The bound of a rate that is known to be bad. Its candidate comes at once, and names it.
+AT_ONCE = 1e200
 
 
 class Kind(IntEnum):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,7 @@ from epizoo.aliases import Floats
 from epizoo.errors import InputError
 from epizoo.files.vocabulary import SYNONYMS, word_key
 from epizoo.model.calendar import to_dates
-from epizoo.model.definition import ClockEnd, Definition, GroupAxis, Timing
+from epizoo.model.definition import ClockEnd, Definition, GroupAxis, Timing, Transition
 from epizoo.model.infection import infection_of
 from epizoo.spelling import spelt
 
@@ -88,7 +89,9 @@ def _with_age(model: Definition) -> set[str]:
 def _days(timing: Timing, times: Floats) -> list[str]:
     """ISO dates, and nothing for NaN."""
     if timing.origin is None:
-        timing, times = replace(timing, origin=_FIRST_DAY), times - timing.start
+        # A start such as 2010.5 keeps its time of year, and so its seasons.
+        first = math.floor(timing.start) if timing.unit == "year" else timing.start
+        timing, times = replace(timing, origin=_FIRST_DAY), times - first
     dates = to_dates(timing, np.nan_to_num(times))
     assert dates is not None
     return np.where(np.isnan(times), "", np.datetime_as_string(dates, "D")).tolist()
@@ -107,7 +110,7 @@ def _level_columns(model: Definition, axes: list[str]) -> dict[str, str]:
 
 
 def _case(model: Definition) -> str | None:
-    """The way out that only the diseased take: the end of an incubation if there is one, or the first."""
+    """The ways out that only the diseased take: ends of incubations; or else rates; or else events."""
     aged, diseased = _with_age(model), set(infection_of(model, by_value=False).diseased)
     exits = [
         flow
@@ -118,6 +121,8 @@ def _case(model: Definition) -> str | None:
     own = [flow for flow in exits if set(flow.sources) <= diseased and getattr(flow, "axis", "") not in ages]
     if not own:
         return None
-    case = next((flow for flow in own if isinstance(flow, ClockEnd)), own[0]).name
-    # A semicolon has `identify` take the word as it stands, and not ask about other reasons that hold it.
-    return case + ";" * any(flow.name != case and word_key(case) in word_key(flow.name) for flow in exits)
+    of_a_kind = ([flow for flow in own if isinstance(flow, kind)] for kind in (ClockEnd, Transition))
+    case, *more = (flow.name for flow in next(filter(None, of_a_kind), own))
+    # A semicolon has `identify` take the words as they stand, and not ask about other reasons that hold one.
+    is_ambiguous = any(flow.name != case and word_key(case) in word_key(flow.name) for flow in exits)
+    return f"{case};{';'.join(more)}" if more or is_ambiguous else case

@@ -94,10 +94,17 @@ class Journal:
         self._append(batch if self._maker == self._first_maker else batch | self._maker)
 
     def _read_header(self, entry: dict[str, Any]) -> None:
+        chance = entry.get("chance")
+        given = (
+            [spelt(*each) for each in chance.items() if each[1] is not None]
+            if isinstance(chance, dict)
+            else []
+        )
+        before = f" from {' '.join(given)}" * bool(given)
         reasons = {
             "format_version": _UNREADABLE,
             "model": "the model has changed",
-            "chance": f"{spelt('runs')}, {spelt('seed')} or {spelt('method')} has changed",
+            "chance": f"{spelt('runs')}, {spelt('seed')} or {spelt('method')} has changed{before}",
             "points": f"the points or {spelt('error', False)} have changed",
         }
         entry = {"chance": None, **entry}

@@ -163,8 +163,7 @@ def _solve(
     recorder = _Recorder(reaching, frames)
     state, is_large = start.state, count_cells(model, grid) > _WORTH_NOT_COPYING
     go = program.march_straight if is_large and np.all(legs.carried) else program.march
-    for first, some in _batches(legs, batch):
-        following, observed = go(start.coefficients, state, some)
+    for first, some, following, observed in _calls(go, start, legs, batch):
         observed = jax.tree.map(np.asarray, observed)
         if not (np.isfinite(observed.totals).all() and np.isfinite(observed.flows).all()):
             if float(following.pace.strain) >= 1:
@@ -232,11 +231,21 @@ class _Recorder:
         )
 
 
-def _batches(legs: Legs, size: int) -> Iterator[tuple[int, Legs]]:
-    """`legs` in equal batches, the last one padded."""
-    padded = legs.padded(legs.size + size)
+def _calls(
+    go: Compiled[tuple[State, Observation]], start: Start, legs: Legs, size: int
+) -> Iterator[tuple[int, Legs, State, Observation]]:
+    """For each batch of legs: the number of its first, the batch, the state after it, and what it reports.
+
+    The next batch is under way while the caller reads one.
+    """
+    state, padded = start.state, legs.padded(legs.size + size)
+    waiting: list[tuple[int, Legs, State, Observation]] = []
     for first in range(0, legs.size, size):
-        yield first, Legs(*(np.asarray(column)[first : first + size] for column in padded))
+        some = Legs(*(np.asarray(column)[first : first + size] for column in padded))
+        state, observed = go(start.coefficients, state, some)
+        yield from waiting
+        waiting = [(first, some, state, observed)]
+    yield from waiting
 
 
 def _warnings(model: Definition, start: Start, state: State) -> Iterator[str]:

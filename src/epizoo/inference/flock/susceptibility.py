@@ -38,6 +38,7 @@ def estimate_shares(flock: Flock, culling: Culling) -> Shares:
         pressure = np.maximum(
             -np.log(flock.by_genotype(early & flock.alive) / flock.by_genotype(early * spared)), 0
         )
+        pressure[np.isinf(pressure)] = np.nan  # With no survivor it is unknown, and so is any ratio to it.
         ratio = pressure / pressure[candidates][np.argmax(shares[candidates])]
     return Shares(
         shares / shares[candidates].max(),

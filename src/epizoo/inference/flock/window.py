@@ -21,6 +21,8 @@ _IN_SEASON = 0.95
 _SHORTEST_SEASON, _LONGEST_SEASON = 14 / DAYS_IN_A_YEAR, 0.75
 # A convention: fewer births than this show no season.
 _FEWEST_BIRTHS = 10
+# So many births show a season's length to about a tenth, and one that is this much longer is another.
+_BIRTHS_THAT_SUFFICE, _BLURRED = 30, 1.5
 # One more than the Weibull law has parameters.
 FEWEST_CULLED = 3
 _HALF_A_DAY = 0.5 / DAYS_IN_A_YEAR
@@ -182,7 +184,7 @@ def observe(records: Records, window: Window, case_word: str) -> Flock:
         stop=stop,
         min_age=min_age,
         max_age=window.max_age,
-        season=_lambing_season(home_bred) if records.dated else (0.0, 1.0),
+        season=_season_of(home_bred, start) if records.dated else (0.0, 1.0),
         genotypes=genotypes,
         genotype=np.array([genotypes.index(name) for name in records.genotype[chosen]]),
         birth=records.birth[chosen],
@@ -203,6 +205,14 @@ def share_of_year(moment: float) -> float:
     date = as_date(moment)
     new_year = date.replace(month=1, day=1)
     return (date - new_year).days / (new_year.replace(year=date.year + 1) - new_year).days
+
+
+def _season_of(births: Floats, start: float) -> tuple[float, float]:
+    """That of all births, unless those before the time observed blur it: their dates may be guesses."""
+    season, observed = _lambing_season(births), births[births >= start]
+    if len(observed) >= _BIRTHS_THAT_SUFFICE and _BLURRED * (own := _lambing_season(observed))[1] < season[1]:
+        return own
+    return season
 
 
 def _lambing_season(births: Floats) -> tuple[float, float]:

@@ -7,7 +7,6 @@ the number of cores nor a break in the work changes the draws.
 from __future__ import annotations
 
 import math
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ import numpy as np
 
 from epizoo.aliases import Floats, Progress
 from epizoo.inference.posterior.diagnostics import diagnose
-from epizoo.threads import on_all_cores
+from epizoo.threads import leave_if_unwanted, on_all_cores
 
 CHAINS = 4
 WANTED_SIZE, _WANTED_IN_THE_TAILS, WANTED_R_HAT = 1000, 400, 1.01
@@ -109,31 +108,25 @@ class Sampler:
 
     def __init__(self, kernel: Kernel, seed: int, draws: int | None) -> None:
         self._kernel, self._seed, self._draws = kernel, seed, draws
-        self._is_stopped = threading.Event()
 
     def begin(self, positions: Floats, tuning: Tuning) -> Chains:
         return Chains(tuning, self._started(positions, tuning, 0), np.zeros(CHAINS), self._kernel.window)
 
     def finish(self, chains: Chains, progress: Progress, save: Callable[[Chains], None]) -> Chains:
         block = 1
-        try:
-            while True:
-                done = chains.trace.length - 1
-                if done == chains.goal:
-                    following = self._extended(chains) if chains.drawing else self._after_window(chains)
-                    if following is None:
-                        return chains
-                    chains = following
-                    continue
-                progress(_stage(chains), done / chains.goal)
-                began, count = time.perf_counter(), min(block, chains.goal - done)
-                chains = self._advanced(chains, count)
-                block = max(
-                    1, min(4 * block, int(count * _SECONDS_FOR_A_BLOCK / (time.perf_counter() - began)))
-                )
-                save(chains)
-        finally:
-            self._is_stopped.set()
+        while True:
+            done = chains.trace.length - 1
+            if done == chains.goal:
+                following = self._extended(chains) if chains.drawing else self._after_window(chains)
+                if following is None:
+                    return chains
+                chains = following
+                continue
+            progress(_stage(chains), done / chains.goal)
+            began, count = time.perf_counter(), min(block, chains.goal - done)
+            chains = self._advanced(chains, count)
+            block = max(1, min(4 * block, int(count * _SECONDS_FOR_A_BLOCK / (time.perf_counter() - began))))
+            save(chains)
 
     def _random(self, chain: int, iteration: int, purpose: int = 0) -> np.random.Generator:
         return np.random.default_rng([purpose, chain, iteration, self._seed])
@@ -150,7 +143,8 @@ class Sampler:
 
         def advance(chain: int) -> list[Link]:
             links = [Link(*(each[chain, -1] for each in chains.trace))]
-            while len(links) <= count and not self._is_stopped.is_set():
+            while len(links) <= count:
+                leave_if_unwanted()
                 random = self._random(chain, chains.iterations + len(links))
                 links.append(self._kernel.step(links[-1], math.exp(log_scales[chain]), chains.tuning, random))
                 if not chains.drawing:  # by the stochastic approximation of Robbins and Monro

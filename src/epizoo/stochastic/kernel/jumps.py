@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from epizoo.stochastic.codes import NONE, Kind, Start, Status
+from epizoo.stochastic.codes import AT_ONCE, NONE, Kind, Start, Status
 from epizoo.stochastic.kernel.animals import next_edge, swap_to
 from epizoo.stochastic.kernel.draws import below, rounded, uniform
 from epizoo.stochastic.kernel.memory import compiled, evaluate, inlined
@@ -126,6 +126,8 @@ def _accepts(plan: Plan, run: Run, route: int, animal: int, low: float, high: fl
     run.may_sample = 0
     if low < 0:
         run.ceilings[route] = max(run.ceilings[route], _HEADROOM * total)
+    if high == AT_ONCE and not run.status:  # Its jump lies a rounding error ahead, and time must get there.
+        run.now += plan.slack / 10
     if total > high * (1 + 1e-9):
         run.missed[route] += total / high - 1
     return total > wanted and not run.status

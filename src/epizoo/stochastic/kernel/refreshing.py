@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from epizoo.stochastic.codes import NONE
+from epizoo.stochastic.codes import AT_ONCE, NONE
 from epizoo.stochastic.kernel.memory import bound, compiled, inlined
 from epizoo.stochastic.kernel.moves import ROUNDING
 from epizoo.stochastic.kernel.sums import centre_envelopes, have_strayed
 from epizoo.stochastic.kernel.triggers import notice
 from epizoo.stochastic.structs import Plan, Run
-
-# The bound of a rate that is known to be bad. Its candidate comes at once, and names it.
-_AT_ONCE = 1e200
 
 
 @inlined
@@ -41,7 +38,7 @@ def _make_usable(plan: Plan, run: Run, first: int, channel: int) -> float:
     if low >= -ROUNDING and high < np.inf:
         high = max(high, 0.0)
     elif low == high:
-        high = _AT_ONCE
+        high = AT_ONCE
     elif not 0 < high < np.inf:
         high = run.ceilings[plan.channel_route[channel]]
     run.low[first + channel], run.high[first + channel] = -1.0, high
