@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from epizoo.threads import in_threads, leave_if_unwanted
+from epizoo.threads import in_threads, leave_if_unwanted, unlocked_cached_property
 
 
 def endless(ended):
@@ -30,3 +30,17 @@ def test_ctrl_c_ends_the_jobs():
     with pytest.raises(KeyboardInterrupt):
         in_threads([lambda: endless(ended)], interrupt)
     assert ended.wait(60)
+
+
+def test_two_instances_find_a_property_at_the_same_time_and_once():
+    meeting = threading.Barrier(2, timeout=10)
+
+    class Slow:
+        @unlocked_cached_property
+        def turn(self):
+            return meeting.wait()
+
+    both = Slow(), Slow()
+    turns = in_threads([lambda each=each: each.turn for each in both])
+    assert sorted(turns) == [0, 1]
+    assert [each.turn for each in both] == turns

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.linalg import expm
+from scipy.sparse.linalg import expm_multiply
 from support import final_of, observed_orders, series_of, slow, solution_of, source_of
 from whole_animals import runs_of
 
@@ -35,6 +37,45 @@ def test_a_step_far_too_long_for_sub_steps_is_exact_in_time():
     cells, rate = 32, 2 * (2 * 32 * np.sin(np.pi / 64)) ** 2  # the decay of this mode on this grid
     found = series_of(HEAT, [0, 0.2], cells=(cells, 2 * cells), step=0.2, stop=0.2)["mode"]
     assert found[1] / found[0] == pytest.approx(np.exp(-rate * 0.2), rel=1e-10)
+
+
+CLOCKS = "age: {kind: age, max: 8, cell: 1}, since: {kind: duration, max: 6, cell: 1}"
+LEVELS = f"pen: {{levels: [{', '.join(f'p{i}' for i in range(40))}]}}"
+
+
+@pytest.mark.parametrize(
+    ("cells", "others", "contrast"),
+    [
+        ((300, 200), "", 0),
+        slow((60_000, 1), "", 0),
+        ((40, 30), CLOCKS, 1),
+        slow((50, 30), LEVELS, 1),
+        slow((50, 30), LEVELS, 0),
+    ],
+    ids=["plane", "line", "clocks", "groups", "uniform groups"],
+)
+def test_two_passes_in_one_on_a_large_grid_are_the_matrix_exponential(cells, others, contrast):
+    """The start is rough up to the walls, so each share of the stencil counts."""
+    names, size = [each.split(":")[0].strip() for each in others.split("},") if each], list(cells)
+    size, rough = (size, "sin(2 * x + y * y)") if cells[1] > 1 else (size[0], "sin(2 * x)")
+    source = source_of(f"""
+        time: {{unit: day, start: 0, stop: 3, step: 1}}
+        axes: {{space: {{kind: space, size: {size}, cells: {size}}}, {others}}}
+        compartments:
+          U: {{axes: {["space", *names]}, diffusion: "0.02 {"+ 0.02 * (x > 7)" * contrast}"}}
+        initial: {{U: "1 + {rough}"}}
+    """)
+    first, last = solution_of(source, [0, 3], detail=True).detail.by_axis["U", "space"].reshape(2, -1)
+    place = np.arange(first.size).reshape(cells[::-1])
+    coefficient = 0.02 * (1 + contrast * (place.ravel() % cells[0] >= 7))
+    one, other = (np.append(place[:, s], place[s]) for s in (slice(None, -1), slice(1, None)))
+    faces = sparse.coo_array(
+        (2 / (1 / coefficient[one] + 1 / coefficient[other]), (one, other)), (first.size,) * 2
+    )
+    faces = faces + faces.T
+    exact = expm_multiply(3 * (faces - sparse.diags_array(faces.sum(0))), first)
+    assert np.abs(last - exact).max() < 2e-3 * np.abs(first - exact).max()
+    assert last.sum() == pytest.approx(first.sum(), rel=1e-13)
 
 
 def test_the_flux_across_a_jump_in_the_coefficient():
