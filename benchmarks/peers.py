@@ -69,11 +69,11 @@ def against_numba():
         [command("run", "prion", "--no-error", "--times", "1,20")[0] for _ in range(2)][-1],
     )
     found = np.array([(ours["totals"] | ours["flows"])[name] for name in NAMES])
+    theirs, prion = (best_of(by_hand), error(by_hand(), EXACT), "1/48"), epizoo.load("prion")
     compare(
-        "Numba",
-        (ours["seconds"]["solve"], error(found, EXACT), "1/48"),
-        (best_of(by_hand), error(by_hand(), EXACT), "1/48"),
+        "Numba, our first solve in a process", (ours["seconds"]["solve"], error(found, EXACT), "1/48"), theirs
     )
+    compare("Numba", loosest(lambda n: series(prion, NAMES, [1, 20], 1 / n), [48], EXACT, 1e-3), theirs)
 
 
 def against_py_pde():

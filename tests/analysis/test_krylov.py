@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from epizoo.analysis.arnoldi import ritz_pairs
+from epizoo.analysis.arnoldi import gmres, ritz_pairs
 from epizoo.analysis.newton import fixed_point
 from epizoo.analysis.spectrum import leading_multipliers
 from epizoo.errors import ComputationError
@@ -24,6 +24,16 @@ class AffineMap(SimpleNamespace):
 
     def scales(self, state):
         return np.ones_like(state)
+
+
+def test_gmres_solves_a_system_or_says_that_it_has_not():
+    random = np.random.default_rng(0)
+    matrix, side = np.eye(200) + random.normal(0, 0.02, (200, 200)), random.normal(size=200)
+    found, solved = gmres(aslinearoperator(matrix), side, tolerance=1e-10, most=40)
+    assert solved
+    assert found == pytest.approx(np.linalg.solve(matrix, side), abs=1e-8)
+    assert not gmres(aslinearoperator(matrix), side, tolerance=1e-10, most=3)[1]
+    assert np.isnan(gmres(aslinearoperator(matrix * np.nan), side, tolerance=0.1, most=3)[0]).all()
 
 
 def test_a_stalled_gmres_is_not_convergence():

@@ -1,9 +1,12 @@
-"""Arnoldi's method, stopped as soon as it has converged.
+"""Eigenvalues and linear systems by Arnoldi's process, stopped as soon as it has converged.
 
 ARPACK fills its whole basis before it looks. Here each product is a simulation, and a good start needs few.
+SciPy's GMRES passes long vectors to BLAS, whose threads then spin on the cores that the model needs.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -22,8 +25,40 @@ def ritz_pairs(
     A small residual says little of an eigenvalue if the operator is far from normal, so each must also have
     stopped moving.
     """
+    earlier = np.full(1, np.inf)
+    for basis, projection, invariant in _process(operator, start, most):
+        values, vectors = np.linalg.eig(projection[:-1])
+        leading = np.argsort(-np.abs(values), kind="stable")[:count]
+        moved = np.abs(values[leading, None] - earlier).min(1)
+        doubt = np.maximum(moved, projection[-1, -1] * np.abs(vectors[-1, leading]))
+        if len(basis) >= count and (invariant or (doubt <= tolerance * np.abs(values[leading])).all()):
+            return values[leading], np.einsum("ik,ij->jk", vectors[:, leading], basis)
+        earlier = values
+    return None
+
+
+def gmres(
+    operator: LinearOperator, right_side: Floats, *, tolerance: float, most: int
+) -> tuple[Floats, bool]:
+    """The solution with the least residual (Saad and Schultz 1986), and whether that is within `tolerance`.
+
+    The tolerance is relative. The solution is NaN if a product is not finite.
+    """
+    for basis, projection, invariant in _process(operator, right_side, most):
+        if not np.isfinite(projection).all():
+            break
+        first = np.eye(len(projection))[0]
+        weights = np.linalg.lstsq(projection, first, rcond=_BREAKDOWN)[0]
+        solved = bool(np.linalg.norm(projection @ weights - first) <= tolerance)
+        if solved or invariant or len(basis) == most:
+            return _norm(right_side) * np.einsum("i,ij", weights, basis), solved
+    return right_side * np.nan, False
+
+
+def _process(operator: LinearOperator, start: Floats, most: int) -> Iterator[tuple[Floats, Floats, bool]]:
+    """After each product: the basis as rows, the Hessenberg matrix, and whether the subspace is invariant."""
     basis, projection = np.empty((most + 1, len(start))), np.zeros((most + 1, most))
-    basis[0], earlier = start / _norm(start), np.full(1, np.inf)
+    basis[0] = start / _norm(start)
     for size in range(1, most + 1):
         vector = operator @ basis[size - 1]
         length = _norm(vector)
@@ -32,19 +67,12 @@ def ritz_pairs(
             vector = vector - np.einsum("i,ij", parts, basis[:size])
             projection[:size, size - 1] += parts
         remainder = projection[size, size - 1] = _norm(vector)
-        values, vectors = np.linalg.eig(projection[:size, :size])
-        leading = np.argsort(-np.abs(values), kind="stable")[:count]
-        moved = np.abs(values[leading, None] - earlier).min(1)
-        doubt = np.maximum(moved, remainder * np.abs(vectors[-1, leading]))
         invariant = remainder <= _BREAKDOWN * length
-        if size >= count and (invariant or (doubt <= tolerance * np.abs(values[leading])).all()):
-            return values[leading], np.einsum("ik,ij->jk", vectors[:, leading], basis[:size])
+        yield basis[:size], projection[: size + 1, :size], invariant
         if invariant:
-            break
-        basis[size], earlier = vector / remainder, values
-    return None
+            return
+        basis[size] = vector / remainder
 
 
 def _norm(vector: Floats) -> float:
-    """Like the products above, without BLAS, whose threads would spin on the cores that the model needs."""
     return float(np.sqrt(np.einsum("i,i", vector, vector)))

@@ -67,7 +67,7 @@ def disease_free_state(
         names = [name for name in solved_for if name not in (*infection.diseased, *held, *gone)]
         populations = [group for group in everyone if set(group) & set(names)]
         search, outcome = (
-            search_among(long_term, dynamics, names, state, populations),
+            search_among(long_term, dynamics.with_none_in(infection.infectious), names, state, populations),
             fates.get(hosts, "regulated"),
         )
         if not populations:

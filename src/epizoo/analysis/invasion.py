@@ -27,9 +27,8 @@ from epizoo.errors import ComputationError
 _LARGEST_LOG_R0 = math.log(1e9)
 # The relative tolerance of R0. Arnoldi's is tighter, so that Brent's method sees a smooth function.
 _R0_TOLERANCE_IF_DENSE, _R0_TOLERANCE, _ARNOLDI_TOLERANCE = 1e-10, 1e-6, 1e-7
-# A secant through two points this near has its slope to a few percent, so a step of this many times the
-# tolerance ends within it.
-_NEARBY, _SHORT_STEP = 0.02, 10
+# A secant through two points this near has the slope to a few percent.
+_NEARBY = 0.05
 # A map that multiplies the infection by more than this, or its inverse, risks overflow: it is cut in eight.
 _LARGEST_GROWTH, _SHORTENING = 1e60, 8
 # Added to an eigenvector, so that it has a part in every cell.
@@ -59,7 +58,7 @@ class RareInfection:
         shape: Floats | None = None,
     ) -> None:
         self._long_term = long_term
-        self._map = StepMap.of(dynamics, long_term.map_steps, infectious, state)
+        self._map = StepMap.of(dynamics.with_none_in(infectious), long_term.map_steps, infectious, state)
         self.cells, self._rounding = self._map.live, 0.0
         # The dominant eigenvector on those cells, as last found. Each search starts from it.
         self.shape = np.ones(self.cells.sum()) if shape is None else shape
@@ -150,19 +149,14 @@ class RareInfection:
 
 
 def _root(function: Callable[[float], float], low: float, high: float, accuracy: float) -> float:
-    """By Brent's method, but without the last two values, which would only confirm a short secant step."""
-    tried: list[tuple[float, float]] = []
-    foreseen: dict[float, float] = {}
+    """By Brent's method, but without the last value, which would only confirm that the root is that near."""
+    earlier, other = math.inf, 0.0
 
     def watched(point: float) -> float:
-        value = function(point)
-        for earlier, other in tried[-1:]:
-            step = value * (earlier - point) / (value - other) if value != other else math.inf
-            if abs(step) < _SHORT_STEP * accuracy * point and abs(earlier - point) < _NEARBY * point:
-                foreseen[point] = point + step
-                return 0.0
-        tried.append((point, value))
-        return value
+        nonlocal earlier, other
+        value, apart = function(point), abs(point - earlier) / point
+        is_root = apart < _NEARBY and abs(value) * apart < accuracy * abs(value - other)
+        earlier, other = point, value
+        return 0.0 if is_root else value
 
-    root = brentq(watched, low, high, xtol=sys.float_info.min, rtol=accuracy)
-    return float(foreseen.get(root, root))
+    return float(brentq(watched, low, high, xtol=sys.float_info.min, rtol=accuracy))

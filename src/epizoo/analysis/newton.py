@@ -9,9 +9,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy.sparse.linalg import LinearOperator
 
 from epizoo.aliases import Floats
+from epizoo.analysis.arnoldi import gmres
 from epizoo.analysis.spectrum import as_matrix
 from epizoo.analysis.step_map import StepMap
 
@@ -86,8 +87,7 @@ def _newton_step(jacobian: LinearOperator, residual: Floats, dense: bool) -> tup
         return np.linalg.lstsq(matrix, residual, rcond=_SINGULAR)[0].astype(float), True
     operator = LinearOperator(jacobian.shape, lambda x: x - jacobian @ x, dtype=float)
     forcing = float(np.clip(np.abs(residual).sum(), *_FORCING_TERMS))
-    step, status = gmres(operator, residual, rtol=forcing, restart=_KRYLOV_VECTORS, maxiter=1)
-    return step, status == 0
+    return gmres(operator, residual, tolerance=forcing, most=_KRYLOV_VECTORS)
 
 
 def _damped(state: Floats, step: Floats, present: np.ndarray) -> Floats:

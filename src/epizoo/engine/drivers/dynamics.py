@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ from epizoo.engine.drivers.detail import assemble, wanted_frames
 from epizoo.engine.drivers.solver import checked_start, haste_of, program_for, solve
 from epizoo.engine.evaluate.evaluator import Evaluator
 from epizoo.engine.evaluate.inputs import Coefficients, inputs_for
-from epizoo.engine.runtime import Compiled, cached, structure
+from epizoo.engine.runtime import Compiled, cached, kept_program, structure
 from epizoo.engine.solution import Solution
 from epizoo.engine.steppers.choice import implicit_grid
 from epizoo.engine.steppers.protocol import Legs, Stepper, Stocks
@@ -38,6 +38,8 @@ from epizoo.model.grid import Grid
 
 # The rate of a flow that only measures time spent in a compartment. What it takes is lost to rounding.
 _METER = 1e-30
+# The cells of a compartment from which skipping it makes up for compiling once more.
+_WORTH_A_PROGRAM = 20_000
 
 
 class _Reached(NamedTuple):
@@ -51,9 +53,11 @@ class _Reached(NamedTuple):
 class Dynamics:
     """One model, with its present values, on one grid. Compartments that are `held` never change."""
 
-    def __init__(self, model: Definition, grid: Grid, held: Sequence[str] = ()) -> None:
-        self.model, self.grid, self.held = model, grid, tuple(held)
-        program = program_for(model, grid, held=held)
+    def __init__(self, model: Definition, grid: Grid) -> None:
+        self.model, self.grid = model, grid
+        self.held: tuple[str, ...] = ()
+        self._empty: tuple[str, ...] = ()
+        program = program_for(model, grid)
         self._layout = program.stepper.system.layout
         self._coefficients, self._state, _ = checked_start(program, model, grid, inputs_for(model, grid))
         self._programs = self._programs_on(grid)
@@ -67,11 +71,16 @@ class Dynamics:
 
     def holding(self, names: Sequence[str], vector: Floats) -> Dynamics:
         """With the compartments `names` held as they are in `vector`."""
-        other, stocks = (
-            Dynamics(self.model, self.grid, names) if names else copy.copy(self),
-            self._unpacked(vector, 0),
-        )
+        other, stocks = copy.copy(self), self._unpacked(vector, 0)
+        other.held = tuple(names)
+        other._programs = other._programs_on(self.grid)
         other._coefficients = other._coefficients._replace(held={name: stocks[name] for name in names})
+        return other
+
+    def with_none_in(self, names: Sequence[str]) -> Dynamics:
+        """For states in which these compartments are empty and stay so, which saves `tangent` work."""
+        other = copy.copy(self)
+        other._empty = tuple(name for name in names if math.prod(self._shapes[name]) >= _WORTH_A_PROGRAM)
         return other
 
     def scaled(self, infection_scale: float) -> Dynamics:
@@ -89,9 +98,9 @@ class Dynamics:
     def tangent(self, vector: Floats, direction: Floats, steps: int) -> tuple[Floats, Floats]:
         """`advance(vector, steps)`, and its derivative along `direction`."""
         arguments = self._coefficients, self._from(vector), self._unpacked(direction, 0), _leg(0, steps)
-        later, pushed = self._programs.push(*arguments)
+        later, pushed = self._programs.push(self._empty)(*arguments)
         if self._went_implicit(later):
-            later, pushed = self._programs.push(*arguments)
+            later, pushed = self._programs.push(self._empty)(*arguments)
         return self._packed(later.stocks, steps), self._packed(pushed, steps)
 
     def jacobian(self, vector: Floats) -> Floats:
@@ -112,12 +121,13 @@ class Dynamics:
             for name in self.model.compartments
         }
         metered = replace(self.model, flows={**self.model.flows, **meters})
-        program = program_for(
-            metered, self.grid, [(f"{name}.time", axes) for name, axes in wanted], held=self.held
-        )
-        blank = checked_start(program, metered, self.grid, self._coefficients.inputs).state
+        shapes = {(f"{name}.time", axes): self._layout.shape(axes) for name, axes in wanted}
+        program, flows = program_for(metered, self.grid, list(shapes), held=self.held), len(metered.flows)
+        zeros: Callable[..., Any] = np.zeros
+        tallies = self._state.tallies | {key: zeros(shape) for key, shape in shapes.items()}
+        blank = self._from(vector)._replace(counts=zeros(flows), haste=zeros((2, flows)), tallies=tallies)
         legs = Legs(*(np.array([each]) for each in _leg(0, steps)))
-        end, _ = program.march(self._coefficients, blank._replace(stocks=self._unpacked(vector, 0)), legs)
+        end, _ = program.march(self._coefficients, blank, legs)
         if self._went_implicit(_Reached(end.stocks, end.pace.strain, end.haste)):
             return self.means(vector, steps)
         whole = _METER * steps * self.grid.step
@@ -222,19 +232,26 @@ class Dynamics:
 
 class _Programs:
     def __init__(self, stepper: Stepper, key: Hashable) -> None:
-        def push(*arguments: Any) -> tuple[_Reached, Stocks]:
-            later, pushed = stepper.push(*arguments)
-            return _Reached(later.stocks, later.pace.strain, jnp.zeros(0)), pushed
+        self._stepper, self._key = stepper, key
 
         def advance(*arguments: Any) -> _Reached:
             later = stepper.advance(*arguments)
             return _Reached(later.stocks, later.pace.strain, later.haste)
 
-        self.advance, self.push = Compiled(advance, ("advance", key)), Compiled(push, ("push", key))
+        self.advance = Compiled(advance, ("advance", key))
         self.jacobian: Compiled[Array] = Compiled(
             jax.jacfwd(partial(_slope, stepper.system), 2), ("jacobian", key)
         )
         self.occupied: Compiled[Stocks] = Compiled(partial(_inhabitable, stepper.system), ("occupied", key))
+
+    def push(self, empty: tuple[str, ...]) -> Compiled[tuple[_Reached, Stocks]]:
+        def pushed(
+            coefficients: Coefficients, state: State, direction: Stocks, leg: Legs
+        ) -> tuple[_Reached, Stocks]:
+            later, slopes = self._stepper.push(coefficients, state, direction, leg, empty)
+            return _Reached(later.stocks, later.pace.strain, jnp.zeros(0)), slopes
+
+        return kept_program(pushed, ("push", self._key, empty))
 
 
 def _leg(first: int, steps: int) -> Legs:

@@ -13,6 +13,7 @@ import operator
 from collections.abc import Iterable, Sequence
 from functools import cached_property, partial, reduce
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -36,6 +37,8 @@ class Algebra:
         self._dense_limit = max(_ALWAYS_DENSE, largest // 8)
         self._contractions: dict[tuple[int, ...], tuple[Term, Array]] = {}
         self._slices: list[Array] = []
+        # Arrays of which only the derivatives need be summed.
+        self.zeros: list[Array] = []
 
     def of(self, array: Array | float) -> Field:
         values = jnp.asarray(array)
@@ -56,8 +59,9 @@ class Algebra:
         """The sum over `dim` of the product of `factors`, computed once for each set of arrays."""
         key = (dim, *sorted(map(id, factors)))
         if key not in self._contractions:
+            total, is_zero = _contract(factors, dim), any(id(each) in key[1:] for each in self.zeros)
             # The factors are stored too, so that their ids stay taken.
-            self._contractions[key] = factors, _contract(factors, dim)
+            self._contractions[key] = factors, known_zero(total) if is_zero else total
         return self._contractions[key][1]
 
     def sliced(self, factor: Array, dim: int, index: Array | int) -> Array:
@@ -184,6 +188,15 @@ class Field:
         if terms and (len(terms) > _MAX_TERMS or self.algebra.is_small(f for term in terms for f in term)):
             return self.algebra.of(field.dense)
         return field
+
+
+@jax.custom_jvp
+def known_zero(array: Array) -> Array:
+    """For an `array` that the caller knows to be 0: only its derivative is computed."""
+    return jnp.zeros_like(array)
+
+
+known_zero.defjvp(lambda primals, tangents: (known_zero(*primals), tangents[0]))
 
 
 def _shape(factors: Iterable[Array]) -> tuple[int, ...]:

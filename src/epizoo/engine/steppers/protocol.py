@@ -77,9 +77,17 @@ class Stepper(Protocol):
         """The state at the end of one leg, events included. It is NaN if a rate goes wrong."""
 
     def push(
-        self, coefficients: Coefficients, state: State, direction: Stocks, leg: Legs
+        self,
+        coefficients: Coefficients,
+        state: State,
+        direction: Stocks,
+        leg: Legs,
+        empty: tuple[str, ...] = (),
     ) -> tuple[State, Stocks]:
-        """As `advance`, with the derivative of the stocks along `direction`."""
+        """As `advance`, with the derivative of the stocks along `direction`.
+
+        The caller knows that some compartments are `empty` all the way, which may save work.
+        """
 
     def as_reported(self, coefficients: Coefficients, state: State, leg: Legs) -> State:
         """The state that is shown at the end of a leg. The run does not go on from it."""

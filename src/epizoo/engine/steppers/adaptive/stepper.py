@@ -99,7 +99,12 @@ class AdaptiveStepper:
         return equations.unpacked(y[0], state)
 
     def push(
-        self, coefficients: Coefficients, state: State, direction: Stocks, leg: Legs
+        self,
+        coefficients: Coefficients,
+        state: State,
+        direction: Stocks,
+        leg: Legs,
+        empty: tuple[str, ...] = (),
     ) -> tuple[State, Stocks]:
         """The perturbation has its own share in the choice of steps, since the state may be at rest."""
         equations = Equations(self.system, self.timeline, state)

@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from epizoo.aliases import Floats
+from epizoo.engine.evaluate.field import known_zero
 from epizoo.engine.evaluate.inputs import Coefficients, Inputs
 from epizoo.engine.geometry.cells import Cells, Extent, Moment
 from epizoo.engine.runtime import Compiled
@@ -51,10 +52,14 @@ class _Progress(NamedTuple):
 
 @dataclass(frozen=True)
 class FixedStepper:
-    """`bound` is the most steps and events that a leg may have. If there are more, the result is NaN."""
+    """`bound` is the most steps and events that a leg may have. If there are more, the result is NaN.
+
+    Compartments that are `empty` are known to stay so, and only their derivatives are worked out.
+    """
 
     system: System
     bound: int | None = None
+    empty: tuple[str, ...] = ()
 
     @property
     def reversible(self) -> bool:
@@ -98,6 +103,7 @@ class FixedStepper:
         stride = lax.stop_gradient(jnp.asarray(coefficients.inputs.stride))
 
         def iterate(progress: _Progress) -> _Progress:
+            progress = progress._replace(state=self._emptied(progress.state))
             state, index, begin, passed, _, search = progress
             end = jnp.minimum(last - index, stride)
             due = cut = jnp.asarray(False)
@@ -146,10 +152,17 @@ class FixedStepper:
         return jax.tree.map(lambda values: jnp.where(progress.finished, values, jnp.nan), progress.state)
 
     def push(
-        self, coefficients: Coefficients, state: State, direction: Stocks, leg: Legs
+        self,
+        coefficients: Coefficients,
+        state: State,
+        direction: Stocks,
+        leg: Legs,
+        empty: tuple[str, ...] = (),
     ) -> tuple[State, Stocks]:
+        knowing = replace(self, empty=empty)
+
         def later(stocks: Stocks) -> tuple[Stocks, State]:
-            reached = self.advance(coefficients, state._replace(stocks=stocks), leg)
+            reached = knowing._emptied(knowing.advance(coefficients, state._replace(stocks=stocks), leg))
             return reached.stocks, reached
 
         _, pushed, reached = jax.jvp(later, (state.stocks,), (direction,), has_aux=True)
@@ -158,6 +171,11 @@ class FixedStepper:
     def as_reported(self, coefficients: Coefficients, state: State, leg: Legs) -> State:
         return self._with_pulses_finished(
             coefficients, state, self.system.moment_at(jnp.asarray(leg.last), jnp.asarray(leg.time))
+        )
+
+    def _emptied(self, state: State) -> State:
+        return state._replace(
+            stocks=state.stocks | {name: known_zero(state.stocks[name]) for name in self.empty}
         )
 
     def _with_pulses_finished(self, coefficients: Coefficients, state: State, moment: Moment) -> State:
@@ -213,6 +231,7 @@ class FixedStepper:
         ledger = self.system.ledger(
             coefficients, state, self.system.evaluator(coefficients, moment).given(means)
         )
+        ledger.algebra.zeros += [ledger.stocks[name].dense for name in self.empty]
         halfway = ledger.evaluator.cells
         opening, closing = (
             Cells(ledger.layout, moment._replace(offset=at), coefficients.growth) for at in (begin, end)
