@@ -201,6 +201,9 @@ def test_each_noise_with_a_spread_and_a_rate_that_may_be_zero():
     assert found["parameters"]["rare"]["high"] == pytest.approx(1.920729 / 40, rel=1e-3)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:.*no whole number", "ignore:.*run on past its stop", "ignore:.*fitted as a count since"
+)
 def test_a_level_of_a_table_an_initial_count_and_the_time_of_an_event(tmp_path):
     def left(time, herd):
         return 500 * np.exp(-{"North": 0.2, "south": 0.5}[herd] * time) * (0.5 if time >= 2.3 else 1)
@@ -233,6 +236,7 @@ def test_a_level_of_a_table_an_initial_count_and_the_time_of_an_event(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*no whole number")
 def test_cases_of_prion_by_year_and_age_band_give_back_the_true_values():
     """The data are a run's own breakdown: another route than the fit's, on a grid twice as fine."""
     by_age = epizoo.load("prion").run(stop=8, every=1, error=False, step=1 / 24).dataset["cases_by_age"]

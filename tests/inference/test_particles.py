@@ -60,6 +60,7 @@ def test_the_filter_gives_the_likelihood_of_the_forward_recursion():
     assert_likelihood(SIR, SEEN, np.log(forward(1.5).sum()))
 
 
+@pytest.mark.filterwarnings("ignore:with 200 particles")
 def test_a_row_that_no_particle_can_explain_is_named():
     slipped = SEEN.assign(cases=[2, 3, 30, 0, None])
     with pytest.warns(epizoo.EpizooWarning, match="no particle can explain 'cases' in row 3"):

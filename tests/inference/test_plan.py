@@ -76,6 +76,7 @@ def test_evaluating_searches_for_nothing():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*at its upper bound")
 def test_a_limit_is_not_set_by_the_bound_of_another_parameter():
     """An outbreak that is much slower than its generations shows only r and N r / gamma."""
     model = model_of("""

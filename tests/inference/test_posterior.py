@@ -200,6 +200,7 @@ def test_a_normal_mean_has_a_normal_posterior_or_with_an_unknown_spread_students
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the draws cannot be trusted", "ignore:.*more scattered than")
 def test_two_peaks_are_both_found_and_the_draws_are_not_trusted():
     text = ARRIVALS.replace("rate * (1 - stopped)", "rate ^ 2").replace("derived: {wait: 1 / rate}", "")
     model = model_of(text.replace('{bounds: [0, 50], prior: "gamma_pdf(rate, 3, 2)"}', "[-20, 20]"))

@@ -156,7 +156,7 @@ def _root(function: Callable[[float], float], low: float, high: float, accuracy:
         nonlocal earlier, other
         value, apart = function(point), abs(point - earlier) / point
         is_root = apart < _NEARBY and abs(value) * apart < accuracy * abs(value - other)
-        earlier, other = point, value
-        return 0.0 if is_root else value
+        is_best, earlier, other = abs(value) < abs(other), point, value
+        return 0.0 if is_root and is_best else value
 
     return float(brentq(watched, low, high, xtol=sys.float_info.min, rtol=accuracy))

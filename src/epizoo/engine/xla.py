@@ -24,6 +24,7 @@ _TREE_SUMS = "tree_reduction_rewriter"
 _ONE_KERNEL = "small-while-loop-hoisting"
 _ONE_KERNEL_BYTES = 40_000_000
 # LLVM takes far more than linear time over one long function, so a longer program is left in pieces.
+# That has a price: a piece that overwrites its input fails LLVM's test for overlap, and is not vectorised.
 _ONE_KERNEL_OPERATIONS = 12_000
 _started = False
 _starting = threading.Lock()

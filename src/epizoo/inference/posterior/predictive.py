@@ -47,8 +47,9 @@ class Outlook:
         self._places = placement.labels(in_time=False)
         coming = times_ahead(model.time, placement, _MOST_ROWS_AHEAD // (self._places.max() + 1))
         self._coming, self._ahead = coming, dict[tuple[int, int], list[int]]()
+        self._last_rows = list(self._latest_observed())
         added: dict[tuple[int, float, float, float], int] = {}
-        for column, place, row in self._latest_observed():
+        for column, place, row in self._last_rows:
             # A running total goes on from its own last value, however long ago that was.
             is_total = plan.observed[column].cumulative
             since = np.append(placement.until[row], coming.until)[:-1] if is_total else coming.since
@@ -64,7 +65,7 @@ class Outlook:
             (rows.placement.time, rows.placement.since, rows.placement.until), times, strict=True
         ):
             own[len(self._places) :] = new
-        for column, place, row in self._latest_observed():
+        for column, place, row in self._last_rows:
             for array in (rows.trials, rows.spreads):
                 if array is not None:
                     array[column, self._ahead[column, place]] = array[column, row]
@@ -90,7 +91,7 @@ class Outlook:
         if data.limits is not None:
             residuals = np.where(np.isnan(data.limits[0]), residuals, np.nan)
         curve, series, rows = Curve(middle, low, high, residuals), {}, {}
-        for column, place, row in self._latest_observed():
+        for column, place, row in self._last_rows:
             ahead, observed = new[:, column, self._ahead[column, place]], self._plan.observed[column]
             if observed.cumulative and data.totals is not None:
                 ahead = data.totals[column, row] + ahead.cumsum(1)

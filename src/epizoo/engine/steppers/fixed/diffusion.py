@@ -11,7 +11,6 @@ non-negative and conservative.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -99,12 +98,8 @@ def _medium(compartment: Compartment, reader: Evaluator, audit: Audit, duration:
     scales = [
         duration * (count / size) ** 2 for count, size in zip(layout.space_cells, space.size, strict=True)
     ]
-    on_clocks = math.prod(layout.shape(compartment.axes)[dim + 1 :]) > 1
-    if (
-        not on_clocks
-        and cover.shape[dim] == coefficient.shape[dim] == 1
-        and min(layout.space_cells) >= Uniform.FEWEST_CELLS
-    ):
+    is_uniform = cover.shape[dim] == coefficient.shape[dim] == 1
+    if is_uniform and Uniform.suits(layout.shape(compartment.axes), layout.space_cells, dim):
         alike = tuple(coefficient * (cover > 0) * scale for scale in scales)
         return _Medium(jnp.ones_like(cover), alike, EulerStep(Uniform(alike, layout.space_cells, dim)))
     assert compartment.diffusion is not None

@@ -107,13 +107,10 @@ class Varying(Laplacian):
 
 
 class Uniform(Laplacian):
-    """`faces[i]` is d h / dx^2 in direction `i`, the same in all places. No clock follows `dim`.
+    """`faces[i]` is d h / dx^2 in direction `i`, the same in all places.
 
     An edge is a mirror, so the cells beside it need no shares of their own.
     """
-
-    # With fewer along a side, no cell has both its neighbours, and the loss would be overstated.
-    FEWEST_CELLS = 3
 
     def __init__(self, faces: Sequence[Array], cells: Sequence[int], dim: int) -> None:
         self._dim, self._extent = dim, (*cells, 1)[:2]
@@ -122,6 +119,11 @@ class Uniform(Laplacian):
         self.stencil, self.largest_loss = {(0, 0): -loss}, loss.max()
         for face, (x, y) in zip(faces, _DIRECTIONS, strict=False):
             self.stencil[x, y] = self.stencil[-x, -y] = face
+
+    @staticmethod
+    def suits(shape: Sequence[int], cells: Sequence[int], dim: int) -> bool:
+        """Whether space is the last dimension, and some cell has all its neighbours, as the loss assumes."""
+        return math.prod(shape[dim + 1 :]) == 1 and min(cells) > _REACH
 
     def arranged(self, counts: Array) -> Array:
         return materialised(counts).reshape(*counts.shape[: self._dim], *self._extent[::-1])
