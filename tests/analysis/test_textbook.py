@@ -226,3 +226,36 @@ def test_an_equilibrium_that_loses_stability_to_a_cycle():
     assert {each["kind"]: each["value"] for each in found.thresholds} == pytest.approx(
         {"invasion": 14 * 74 / (80 * 13), "oscillation": optimize.brentq(leading, 2, 15)}, rel=1e-3
     )
+
+
+WINDOW = """
+    time: {unit: year, start: 0, stop: 20, step: 1/24}
+    axes: {tau: {kind: duration, max: 4}, pen: {levels: PENS}}
+    parameters: {beta: 0.03, lo: 0.52, hi: 3.02, born: {by: pen, values: {p0: 100}, default: 100}}
+    compartments: {S: [pen], I: [pen, tau]}
+    flows:
+      births: {to: S, amount: born}
+      infection: {from: S, to: I, rate: "beta * total(between(tau, lo, hi) * I)", infects: true}
+      deaths: {from: [S, I], rate: 0.3}
+      disease: {from: I, rate: 0.5}
+      onset: {from: I, at_end_of: tau}
+    initial: {S: 2 * born, I: born / 200}
+"""
+
+
+@pytest.mark.slow
+def test_the_elasticities_to_the_ends_of_an_infectious_window_inside_cells():
+    """R0 is in proportion to the integral of exp(-0.8 s) from lo to hi."""
+    found = epizoo.analyze(model_of(WINDOW.replace("PENS", "[p0]"))).to_dict()
+    integral = (np.exp(-0.8 * 0.52) - np.exp(-0.8 * 3.02)) / 0.8
+    for name, end in {"lo": -0.52, "hi": 3.02}.items():
+        exact = end * np.exp(-0.8 * abs(end)) / integral
+        assert abs(found["elasticities"][name] - exact) < 2 * found["errors"]["elasticities"][name] < 0.004
+
+
+@pytest.mark.slow
+def test_a_brief_and_late_infectious_period_in_a_large_model():
+    """Dozens of modes then grow at nearly the rate of the leading one."""
+    model = model_of(WINDOW.replace("PENS", str([f"p{i}" for i in range(20)])))
+    found = epizoo.analyze(model, set={"lo": 3, "hi": 3.25}).to_dict()
+    assert found["R0"] == pytest.approx(0.03 * 20 * 100 / 0.3 * (np.exp(-2.4) - np.exp(-2.6)) / 0.8, rel=1e-3)

@@ -15,6 +15,8 @@ from epizoo.aliases import Floats
 
 # A residual this small beside the product is rounding error: the basis spans an invariant subspace.
 _BREAKDOWN = 1e-13
+# The eigenvalues of a large projection cost more than a product, and are found only now and then.
+_LOOKED_AT_EACH, _LOOKED_AT_EVERY = 48, 8
 
 
 def ritz_pairs(
@@ -27,6 +29,8 @@ def ritz_pairs(
     """
     earlier = np.full(1, np.inf)
     for basis, projection, invariant in _process(operator, start, most):
+        if len(basis) > _LOOKED_AT_EACH and len(basis) % _LOOKED_AT_EVERY and not invariant:
+            continue
         values, vectors = np.linalg.eig(projection[:-1])
         leading = np.argsort(-np.abs(values), kind="stable")[:count]
         moved = np.abs(values[leading, None] - earlier).min(1)

@@ -17,12 +17,17 @@ import numpy as np
 from epizoo.analysis.findings import Findings
 from epizoo.analysis.long_term import LongTermModel
 from epizoo.errors import EpizooError
-from epizoo.model.definition import Entry
+from epizoo.model import expressions as ex
+from epizoo.model.definition import ClockAxis, Definition, Entry
 from epizoo.threads import on_all_cores
 
 # Steps in log p, which balance truncation against the error of the growth rate: for central differences of a
 # rate that is exact to rounding, and for one-sided differences of one from Arnoldi's method.
 _CENTRAL_STEP, _ONE_SIDED_STEP = 1e-4, 1e-3
+# The least and the greatest share by which a switch on a clock is moved.
+_SWITCH_SHARES = 0.002, 0.9
+# A load grows by about this many factors of e along its clock.
+_FOLDS_OF_A_LOAD = 8
 # What those differences leave, as a share of the elasticity and a tenth.
 _NOISE_IF_CENTRAL, _NOISE = 1e-6, 2e-3
 
@@ -35,7 +40,7 @@ def elasticities(findings: Findings, entries: Mapping[str, Entry]) -> dict[str, 
     r0, rare, long_term = findings.r0, findings.rare, findings.long_term
     if not (r0 and rare and math.isfinite(r0)):
         return None
-    threshold = -math.log(r0)
+    threshold, switching = -math.log(r0), _switches_on_clocks(findings.model)
     at_threshold = 0.0 if long_term.small else rare.growth_rate(threshold)
 
     def slope(rate: Callable[[float], float]) -> float:
@@ -57,9 +62,15 @@ def elasticities(findings: Findings, entries: Mapping[str, Entry]) -> dict[str, 
             assert perturbed.rare is not None
             return perturbed.rare.growth_rate(threshold, same_leader=True)
 
-        if not np.nan_to_num(findings.model.parameters[name].values.flat[list(indices)]).any():
+        own = findings.model.parameters[name].values.flat[list(indices)]
+        if not np.nan_to_num(own).any():
             return 0.0
         try:
+            if clock := switching.get(name):
+                share = _whole_steps(float(np.nanmax(np.abs(own))), clock, long_term.grid.step)
+                wide = (rate(math.log1p(share)) - rate(math.log1p(-share))) / (2 * share)
+                if math.isfinite(wide):
+                    return wide
             return slope(rate)
         except EpizooError:  # The parameter is at its upper limit: a backward difference of second order.
             return (3 * at_threshold - 4 * rate(-_ONE_SIDED_STEP) + rate(-2 * _ONE_SIDED_STEP)) / (
@@ -71,6 +82,29 @@ def elasticities(findings: Findings, entries: Mapping[str, Entry]) -> dict[str, 
     jobs = [partial(by_parameter, *entry) for entry in entries.values()]
     slopes = on_all_cores(jobs) if long_term.worth_threads else [job() for job in jobs]
     return {key: each / by_scale + 0.0 for key, each in zip(entries, slopes, strict=True)}
+
+
+def _switches_on_clocks(model: Definition) -> dict[str, ClockAxis]:
+    """The parameters that a clock is compared with.
+
+    R0 is linear in such a one between two cohorts, whose middles are the same on every grid. Its slope there
+    has an error of first order that no other grid shows. A difference over whole steps has none.
+    """
+    return {
+        parameter.name: clock
+        for node in ex.walk(model.expressions())
+        if isinstance(node, ex.Compare)
+        for clock in model.clocks
+        if any(ex.declared(each.name) == clock.name for each in node.coordinates)
+        for parameter in ex.walk([node])
+        if isinstance(parameter, ex.ParameterValue)
+    }
+
+
+def _whole_steps(value: float, clock: ClockAxis, step: float) -> float:
+    """The share of `value` that moves its switch by a whole number of steps; for a load, roughly."""
+    (least, most), time = _SWITCH_SHARES, value if clock.growth is None else clock.max / _FOLDS_OF_A_LOAD
+    return min(math.ceil(least * time / step) * step / time, most)
 
 
 def noise_of_elasticities(long_term: LongTermModel, value: float) -> float:

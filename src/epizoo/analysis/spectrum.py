@@ -18,12 +18,14 @@ from epizoo.analysis.arnoldi import ritz_pairs
 from epizoo.analysis.long_term import LongTermModel
 from epizoo.analysis.step_map import StepMap
 from epizoo.errors import ComputationError
+from epizoo.spelling import spelt
 
 # Arnoldi's basis has this many vectors for each eigenvalue wanted, and three more: well above ARPACK's
 # minimum of two, since a restart costs more simulations than a wider basis does.
 _BASIS_PER_EIGENVALUE = 6
-# Before any restart, it may have this many more. Their memory is touched only if they are needed.
-_SPARE_VECTORS = 24
+# Before any restart, it may have more: a brief, late infectious period gives about as many modes of nearly
+# one size as its clock has cells. Their memory is touched only if they are needed, and has a limit in values.
+_SPARE_VECTORS, _SPARE_VALUES = (24, 400), 5e7
 # Up to this size, forming the matrix takes no more products than one Arnoldi basis.
 _TOO_FEW_FOR_ARNOLDI = 24
 # Bounds the time that a search which will not converge can take.
@@ -57,15 +59,19 @@ def eigenpairs(
 ) -> tuple[np.ndarray, np.ndarray]:
     """At least `count` eigenvalues, those of the largest modulus first, and their vectors as columns."""
     basis = _BASIS_PER_EIGENVALUE * count + 3
+    spare = int(np.clip(_SPARE_VALUES / operator.shape[0], *_SPARE_VECTORS))
     try:
         if dense or operator.shape[0] <= max(basis, _TOO_FEW_FOR_ARNOLDI):
             values, vectors = np.linalg.eig(as_matrix(operator))
         else:
             values, vectors = ritz_pairs(
-                operator, start, count=count, tolerance=tolerance, most=basis + _SPARE_VECTORS
+                operator, start, count=count, tolerance=tolerance, most=basis + spare
             ) or eigs(operator, count, v0=start, ncv=basis, tol=tolerance, maxiter=_RESTARTS)
     except (ArpackError, np.linalg.LinAlgError) as error:
-        raise ComputationError("the search for a leading eigenvalue did not converge") from error
+        raise ComputationError(
+            "the search for a leading eigenvalue did not converge, since many modes grow or fade at nearly "
+            f"one rate. A longer {spelt('step')} leaves fewer"
+        ) from error
     order = np.argsort(-np.abs(values), kind="stable")
     return values[order], vectors[:, order]
 
