@@ -24,8 +24,8 @@ from epizoo.threads import on_all_cores
 # Steps in log p, which balance truncation against the error of the growth rate: for central differences of a
 # rate that is exact to rounding, and for one-sided differences of one from Arnoldi's method.
 _CENTRAL_STEP, _ONE_SIDED_STEP = 1e-4, 1e-3
-# The least and the greatest share by which a switch on a clock is moved.
-_SWITCH_SHARES = 0.002, 0.9
+# The least share by which a switch on a clock is moved.
+_LEAST_SHIFT = 0.002
 # A load grows by about this many factors of e along its clock.
 _FOLDS_OF_A_LOAD = 8
 # What those differences leave, as a share of the elasticity and a tenth.
@@ -66,8 +66,8 @@ def elasticities(findings: Findings, entries: Mapping[str, Entry]) -> dict[str, 
         if not np.nan_to_num(own).any():
             return 0.0
         try:
-            if clock := switching.get(name):
-                share = _whole_steps(float(np.nanmax(np.abs(own))), clock, long_term.grid.step)
+            clock, size = switching.get(name), float(np.nanmax(np.abs(own)))
+            if clock and (share := _whole_steps(size, clock, long_term.grid.step)) < 1:
                 wide = (rate(math.log1p(share)) - rate(math.log1p(-share))) / (2 * share)
                 if math.isfinite(wide):
                     return wide
@@ -85,26 +85,30 @@ def elasticities(findings: Findings, entries: Mapping[str, Entry]) -> dict[str, 
 
 
 def _switches_on_clocks(model: Definition) -> dict[str, ClockAxis]:
-    """The parameters that a clock is compared with.
+    """The parameters that a clock is compared with, alone or in a sum, and so in its own unit.
 
     R0 is linear in such a one between two cohorts, whose middles are the same on every grid. Its slope there
     has an error of first order that no other grid shows. A difference over whole steps has none.
     """
-    return {
-        parameter.name: clock
-        for node in ex.walk(model.expressions())
-        if isinstance(node, ex.Compare)
-        for clock in model.clocks
-        if any(ex.declared(each.name) == clock.name for each in node.coordinates)
-        for parameter in ex.walk([node])
-        if isinstance(parameter, ex.ParameterValue)
-    }
+    clocks, found = {clock.name: clock for clock in model.clocks}, dict[str, ClockAxis]()
+    for node in ex.walk(model.expressions()):
+        terms = [*_terms(node.left), *_terms(node.right)] if isinstance(node, ex.Compare) else []
+        for name in (ex.declared(each.name) for each in terms if isinstance(each, ex.Coordinate)):
+            if name in clocks:
+                found |= {each.name: clocks[name] for each in terms if isinstance(each, ex.ParameterValue)}
+    return found
+
+
+def _terms(node: ex.Expr) -> list[ex.Expr]:
+    if isinstance(node, ex.Call) and node.function in ("+", "-"):
+        return [term for each in node.arguments for term in _terms(each)]
+    return [node]
 
 
 def _whole_steps(value: float, clock: ClockAxis, step: float) -> float:
     """The share of `value` that moves its switch by a whole number of steps; for a load, roughly."""
-    (least, most), time = _SWITCH_SHARES, value if clock.growth is None else clock.max / _FOLDS_OF_A_LOAD
-    return min(math.ceil(least * time / step) * step / time, most)
+    time = value if clock.growth is None else clock.max / _FOLDS_OF_A_LOAD
+    return math.ceil(_LEAST_SHIFT * time / step) * step / time
 
 
 def noise_of_elasticities(long_term: LongTermModel, value: float) -> float:
